@@ -1,0 +1,34 @@
+const compiler = (options) => [
+  'ts-jest',
+  { tsconfig: { moduleResolution: 'bundler', ...options }, useESM: true },
+];
+
+const shared = {
+  extensionsToTreatAsEsm: ['.ts'],
+  moduleFileExtensions: ['js', 'mjs', 'cjs', 'ts', 'cts', 'json', 'node'],
+  modulePathIgnorePatterns: ['<rootDir>/dist'],
+  transform: { '\\.ts$': compiler({ module: 'esnext' }), '\\.cts$': compiler({ module: 'commonjs' }) },
+  moduleNameMapper: {
+    '^nestjs-stomp-transport$': '<rootDir>/lib/index.ts',
+    '^nestjs-stomp-transport/(\\w+)$': '<rootDir>/lib/$1/index.ts',
+    '^(\\.{1,2}/.*)\\.c?js$': '$1',
+  },
+};
+
+/** test/behaviour runs on every broker; `STOMP_BROKER` tells it which. */
+const project = (displayName, broker, folders) => ({
+  ...shared,
+  displayName,
+  globals: { STOMP_BROKER: broker },
+  testMatch: folders.map((folder) => `<rootDir>/${folder}/**/*.spec.ts`),
+});
+
+export default {
+  testTimeout: 30_000,
+  projects: [
+    project('local', 'embedded', ['test/unit', 'test/integration', 'test/behaviour', 'sample-app/test']),
+    project('rabbitmq', 'rabbitmq', ['test/behaviour', 'test/brokers/rabbitmq']),
+    project('activemq', 'activemq', ['test/behaviour', 'test/brokers/activemq']),
+    project('interop', 'embedded', ['test/brokers/interop']),
+  ],
+};

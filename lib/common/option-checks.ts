@@ -1,0 +1,134 @@
+import { StompError } from '../protocol/error.js';
+import { MAX_DURATION } from '../protocol/negotiation.js';
+
+/** Gives the value of the option called `name` in its proper type, or throws an error that names it. */
+export type Check<T> = (value: unknown, name: string) => T;
+
+type Checked<Shape> = { [Key in keyof Shape]?: Shape[Key] extends Check<infer T> ? T : never };
+
+export function invalidOption(name: string, problem: string): StompError {
+  return new StompError('STOMP_INVALID_OPTION', `${name ? `Option "${name}"` : 'The options'} ${problem}.`);
+}
+
+/** Shows the value only where it cannot be a secret. */
+function mismatch(name: string, expected: string, value: unknown, show = false): StompError {
+  const printable = show && ['string', 'number', 'boolean'].includes(typeof value);
+  const kind = value === null ? 'null' : Array.isArray(value) ? 'a list' : `of type ${typeof value}`;
+  const found = printable ? (typeof value === 'string' ? JSON.stringify(value) : String(value)) : kind;
+  return invalidOption(name, `must be ${expected}, not ${found}`);
+}
+
+export function number(min: number, max = Infinity, whole = false): Check<number> {
+  return (value, name) => {
+    const parsed = typeof value === 'string' && value.trim() !== '' ? Number(value) : value;
+    const inRange = typeof parsed === 'number' && parsed >= min && parsed <= max;
+    if (inRange && (!whole || Math.floor(parsed) === parsed)) return parsed;
+    const range = max === Infinity ? `of at least ${min}` : `from ${min} to ${max}`;
+    throw mismatch(name, `a ${whole ? 'whole ' : ''}number ${range}`, value, true);
+  };
+}
+
+export function integer(min: number, max?: number): Check<number> {
+  return number(min, max, true);
+}
+
+export function duration(min = 0): Check<number> {
+  return integer(min, MAX_DURATION);
+}
+
+export const boolean: Check<boolean> = (value, name) => {
+  if (value === true || value === 'true') return true;
+  if (value === false || value === 'false') return false;
+  throw mismatch(name, 'true or false', value, true);
+};
+
+export const string: Check<string> = (value, name) => {
+  if (typeof value === 'string') return value;
+  throw mismatch(name, 'a string', value);
+};
+
+export const nonEmptyString: Check<string> = (value, name) => {
+  if (value === '') throw invalidOption(name, 'must not be empty');
+  return string(value, name);
+};
+
+export const headerValue: Check<string> = (value, name) =>
+  typeof value === 'number' || typeof value === 'boolean' ? String(value) : string(value, name);
+
+export function oneOf<const T extends string>(choices: readonly T[]): Check<T> {
+  return (value, name) => {
+    if (choices.includes(value as T)) return value as T;
+    throw mismatch(name, `one of ${choices.join(', ')}`, value, true);
+  };
+}
+
+export function callable<T>(): Check<T> {
+  return (value, name) => {
+    if (typeof value === 'function') return value as T;
+    throw mismatch(name, 'a function', value);
+  };
+}
+
+export function object<T extends object>(): Check<T> {
+  return (value, name) => {
+    if (typeof value === 'object' && value !== null && !Array.isArray(value)) return value as T;
+    throw mismatch(name, 'an object', value);
+  };
+}
+
+/** Lets `true` and `false`, also as strings, stand in for a group of settings. */
+export function booleanOr<T>(check: Check<T>): Check<T | boolean> {
+  return (value, name) => (typeof value === 'object' ? check(value, name) : boolean(value, name));
+}
+
+/** One value, or a list that is not empty. */
+export function listOf<T>(check: Check<T>): Check<T[]> {
+  return (value, name) => {
+    if (!Array.isArray(value)) return [check(value, name)];
+    if (value.length === 0) throw invalidOption(name, 'must not be an empty list');
+    return value.map((item, index) => check(item, `${name}[${index}]`));
+  };
+}
+
+export function recordOf<T>(check: Check<T>): Check<Record<string, T>> {
+  return (value, name) =>
+    Object.fromEntries(entriesOf(value, name).map(([key, item]) => [key, check(item, `${name}.${key}`)]));
+}
+
+/** An object whose keys are all optional and all known. Keys set to `undefined` are left out. */
+export function shape<Shape extends Record<string, Check<unknown>>>(checks: Shape): Check<Checked<Shape>> {
+  return (value, name) => {
+    const checked: Record<string, unknown> = {};
+    for (const [key, item] of entriesOf(value, name)) {
+      const path = name ? `${name}.${key}` : key;
+      if (!Object.hasOwn(checks, key)) throw unknownOption(path, key, Object.keys(checks));
+      checked[key] = checks[key]!(item, path);
+    }
+    return checked as Checked<Shape>;
+  };
+}
+
+function entriesOf(value: unknown, name: string): [string, unknown][] {
+  return Object.entries(object()(value, name)).filter(([, item]) => item !== undefined);
+}
+
+function unknownOption(path: string, key: string, known: string[]): StompError {
+  const meant = likelyMeant(key, known);
+  return invalidOption(
+    path,
+    `is unknown: ${meant ? `use "${meant}"` : `the options are ${known.join(', ')}`}`,
+  );
+}
+
+/** The known name that `key` differs from by letter case and one short slip, if there is one. */
+export function likelyMeant(key: string, known: readonly string[]): string | undefined {
+  const typed = key.toLowerCase();
+  return known.find((name) => {
+    const wanted = name.toLowerCase();
+    const shorter = Math.min(typed.length, wanted.length);
+    let same = 0;
+    while (same < shorter && typed[same] === wanted[same]) same++;
+    for (let back = 1; same < shorter && typed.at(-back) === wanted.at(-back); back++) same++;
+    return Math.max(typed.length, wanted.length) - same <= (wanted.length > 4 ? 2 : 1);
+  });
+}

@@ -1,0 +1,140 @@
+import type { Duplex } from 'node:stream';
+import { encodeHead } from '../protocol/encoder.js';
+import { StompError } from '../protocol/error.js';
+import { ESCAPING, type Escaping } from '../protocol/escaping.js';
+import type { StompFrame, StompHeaders, StompVersion } from '../protocol/frame.js';
+import type { StompHeartbeat } from '../protocol/negotiation.js';
+import { StompFrameParser } from '../protocol/parser.js';
+import { Heartbeat } from './heartbeat.js';
+import { WriteQueue } from './write-queue.js';
+
+/** How long a closing socket waits for the peer to close its side. */
+const LINGER = 1000;
+
+export interface FrameListener {
+  onFrame(frame: StompFrame): void;
+  /** A frame past a limit, whose bytes are being skipped. */
+  onOversized(error: StompError, command: string, headers: StompHeaders): void;
+  /** The bytes are not STOMP, or `onFrame` threw. Nothing more is read; end or destroy the socket. */
+  onFault(error: unknown): void;
+  /** Called once, last. */
+  onClose(error?: unknown): void;
+  onDrain?(): void;
+  onHeartbeat?(direction: 'in' | 'out'): void;
+  onHeartbeatMissed?(silence: number): void;
+}
+
+export interface FrameSocketOptions {
+  readonly maxFrameSize: number;
+  /** Write each frame by itself, as WebSocket peers expect. */
+  readonly frameByFrame?: boolean;
+  readonly trace?: (direction: 'in' | 'out', frame: StompFrame) => void;
+}
+
+/** Frames and heart-beats over a byte stream. Serves both the client and the broker. */
+export class FrameSocket {
+  private readonly parser: StompFrameParser;
+  private readonly queue: WriteQueue;
+  private readonly heartbeat = new Heartbeat();
+  private escaping = ESCAPING['1.0'];
+  private reading = true;
+  private closed = false;
+  private lingerTimer: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly stream: Duplex,
+    public listener: FrameListener,
+    private readonly options: FrameSocketOptions,
+  ) {
+    this.queue = new WriteQueue(stream, options.frameByFrame ?? false, () => this.listener.onDrain?.());
+    this.parser = new StompFrameParser({
+      maxFrameSize: options.maxFrameSize,
+      onFrame: (frame) => {
+        if (!this.reading) return;
+        options.trace?.('in', frame);
+        this.listener.onFrame(frame);
+      },
+      onHeartbeat: () => this.reading && this.listener.onHeartbeat?.('in'),
+      onOversized: (...report) => this.reading && this.listener.onOversized(...report),
+    });
+    this.parser.version = '1.0';
+    stream.on('data', (chunk: Buffer) => this.read(chunk));
+    stream.on('error', (error) => this.destroy(error));
+    stream.on('end', () => this.destroy());
+    stream.on('close', () => this.destroy());
+  }
+
+  /** While true, hold back what can wait. `onDrain` tells when to go on. */
+  get congested(): boolean {
+    return this.queue.congested;
+  }
+
+  /** Sets how headers are read and written from here on. Until then, nothing is escaped. */
+  useVersion(incoming: StompVersion, outgoing: Escaping = ESCAPING[incoming]): void {
+    this.parser.version = incoming;
+    this.escaping = outgoing;
+  }
+
+  /** `tolerance` is how many incoming intervals of silence destroy the socket. */
+  startHeartbeat(intervals: StompHeartbeat, tolerance: number): void {
+    this.heartbeat.start(intervals, tolerance, {
+      beat: () => {
+        this.queue.pushText('\n');
+        this.listener.onHeartbeat?.('out');
+      },
+      missed: (silence) => this.listener.onHeartbeatMissed?.(silence),
+      expired: (silence) =>
+        this.destroy(new StompError('STOMP_TIMEOUT', `No data or heart-beat arrived for ${silence} ms.`)),
+    });
+  }
+
+  /** Queues a frame. Throws, with nothing queued, if a header cannot be written. */
+  write(command: string, headers: StompHeaders, body: string | Buffer = ''): void {
+    const head = encodeHead(command, headers, this.escaping);
+    if (this.closed) return;
+    this.options.trace?.('out', { command, headers, body: Buffer.from(body) });
+    this.heartbeat.hasWritten = true;
+    this.queue.pushFrame(head, body);
+  }
+
+  /** Stops or resumes reading, so that the peer feels back-pressure. */
+  setPaused(paused: boolean): void {
+    if (paused === this.heartbeat.paused) return;
+    this.heartbeat.paused = paused;
+    if (paused) this.stream.pause();
+    else this.stream.resume();
+  }
+
+  /** Writes what is queued, then closes. Further input is read and dropped, so that no reset loses our last frame. */
+  end(): void {
+    if (this.closed || this.lingerTimer) return;
+    this.reading = false;
+    this.lingerTimer = setTimeout(() => this.destroy(), LINGER);
+    this.heartbeat.stop();
+    this.setPaused(false);
+    this.queue.flush();
+    this.stream.end();
+  }
+
+  destroy(error?: unknown): void {
+    if (this.closed) return;
+    this.closed = true;
+    this.reading = false;
+    clearTimeout(this.lingerTimer);
+    this.heartbeat.stop();
+    this.stream.destroy();
+    this.listener.onClose(error);
+  }
+
+  private read(chunk: Buffer): void {
+    if (!this.reading) return;
+    this.heartbeat.hasRead = true;
+    try {
+      this.parser.push(chunk);
+    } catch (error) {
+      if (!this.reading) return;
+      this.reading = false;
+      this.listener.onFault(error);
+    }
+  }
+}
