@@ -1,6 +1,6 @@
 const compiler = (options) => [
   'ts-jest',
-  { tsconfig: { moduleResolution: 'bundler', ...options }, useESM: true },
+  { tsconfig: { moduleResolution: 'bundler', esModuleInterop: true, ...options }, useESM: true },
 ];
 
 const shared = {
@@ -26,7 +26,13 @@ const project = (displayName, broker, folders) => ({
 export default {
   testTimeout: 30_000,
   projects: [
-    project('local', 'embedded', ['test/unit', 'test/integration', 'test/behaviour', 'sample-app/test']),
+    project('local', 'embedded', [
+      'test/unit',
+      'test/integration',
+      'test/behaviour',
+      'test/support',
+      'sample-app/test',
+    ]),
     project('rabbitmq', 'rabbitmq', ['test/behaviour', 'test/brokers/rabbitmq']),
     project('activemq', 'activemq', ['test/behaviour', 'test/brokers/activemq']),
     project('interop', 'embedded', ['test/brokers/interop']),

@@ -1,0 +1,31 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
+/** How long a helper waits, in milliseconds. Below Jest's limit, so that the helper's own message is shown. */
+export const PATIENCE = 10_000;
+
+/** Calls `check` until it stops throwing, and gives its result. Past `timeout`, throws its last error. */
+export async function eventually<T>(check: () => T | Promise<T>, timeout = PATIENCE): Promise<T> {
+  const deadline = performance.now() + timeout;
+  for (let pause = 1; ; pause = Math.min(pause * 2, 50)) {
+    try {
+      return await check();
+    } catch (error) {
+      if (performance.now() >= deadline) throw error;
+    }
+    await sleep(pause);
+  }
+}
+
+export interface Deferred<T> {
+  readonly promise: Promise<T>;
+  resolve(value: T | PromiseLike<T>): void;
+  reject(reason: unknown): void;
+}
+
+/** A promise that the test settles by hand. */
+export function deferred<T = void>(): Deferred<T> {
+  let resolve!: Deferred<T>['resolve'];
+  let reject!: Deferred<T>['reject'];
+  const promise = new Promise<T>((...settlers) => ([resolve, reject] = settlers));
+  return { promise, resolve, reject };
+}
