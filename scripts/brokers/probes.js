@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { HOST } from './layout.js';
+import { GUEST, HOST } from './layout.js';
 
 const PROBE_TIMEOUT = 5000;
 
@@ -15,4 +15,16 @@ export async function isListening(port, host = HOST) {
   } finally {
     socket.destroy();
   }
+}
+
+/** Whether the guest can log in. A broker opens its STOMP port some time before that is so. */
+export async function acceptsLogin(port) {
+  const socket = connect({ port, host: HOST, signal: AbortSignal.timeout(PROBE_TIMEOUT) });
+  socket.write(`CONNECT\nlogin:${GUEST.login}\npasscode:${GUEST.passcode}\n\n\0`);
+  try {
+    for await (const chunk of socket) return chunk.includes('CONNECTED');
+  } catch {
+    // Refused, reset or silent: not ready.
+  }
+  return false;
 }

@@ -1,0 +1,119 @@
+import { randomBytes } from 'node:crypto';
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Broker } from './broker.js';
+import { certificateFiles } from './certificates.js';
+import { Epmd } from './epmd.js';
+import { GUEST, HOST, ODD_USER } from './layout.js';
+
+// This script runs as the calling user; the one on PATH switches to the user "rabbitmq".
+const SERVER = '/usr/lib/rabbitmq/bin/rabbitmq-server';
+const NO_BUSY_WAITING = '+sbwt none +sbwtdcpu none +sbwtdio none';
+
+/** One RabbitMQ node. Given a `seed`, it joins that node's cluster. */
+export class RabbitMq extends Broker {
+  #seed;
+  #epmd;
+  /** Shared by the nodes of a cluster, for Erlang keeps their common secret in $HOME. */
+  #erlangHome;
+
+  constructor(name, set, seed) {
+    super(name, set);
+    this.nodeName = `${name}@localhost`;
+    this.#seed = seed;
+    this.#erlangHome = seed ? seed.#erlangHome : `${this.folder}-erlang`;
+    this.#epmd = seed ? seed.#epmd : new Epmd(this.#erlangHome, this.ports.epmd);
+    this.#epmd.serve(this);
+  }
+
+  /** The environment of the node. With it, /usr/lib/rabbitmq/bin/rabbitmqctl talks to this node. */
+  get env() {
+    return {
+      PATH: process.env.PATH,
+      LANG: 'C.UTF-8',
+      HOME: this.#erlangHome,
+      ERL_EPMD_ADDRESS: HOST,
+      ERL_EPMD_PORT: `${this.ports.epmd}`,
+      RABBITMQ_NODENAME: this.nodeName,
+      RABBITMQ_DIST_PORT: `${this.ports.distribution}`,
+      RABBITMQ_CONF_ENV_FILE: join(this.folder, 'rabbitmq-env.conf'),
+      RABBITMQ_CONFIG_FILE: join(this.folder, 'rabbitmq.conf'),
+      RABBITMQ_ADVANCED_CONFIG_FILE: join(this.folder, 'advanced.config'),
+      RABBITMQ_ENABLED_PLUGINS_FILE: join(this.folder, 'enabled_plugins'),
+      RABBITMQ_MNESIA_BASE: this.dataFolder,
+      RABBITMQ_LOG_BASE: this.folder,
+      RABBITMQ_LOGS: '-',
+      RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS: NO_BUSY_WAITING,
+      // Also for the short-lived helper nodes, which do not read rabbitmq.conf.
+      ERL_FLAGS: `-start_epmd false -kernel inet_dist_use_interface {${HOST.replaceAll('.', ',')}}`,
+      // Makes the script exec the VM, so that a signal reaches the broker and not a shell around it.
+      RUNNING_UNDER_SYSTEMD: 'true',
+    };
+  }
+
+  async prepare() {
+    this.requireInstalled(SERVER);
+    // A new node that finds no seed forms a cluster of its own. An old one must not wait: the seed may need it.
+    if (!existsSync(this.dataFolder)) await this.#seed?.start();
+    this.#writeFiles();
+    await this.#epmd.start();
+    return { command: SERVER, env: this.env };
+  }
+
+  release() {
+    return this.#epmd.stopIfUnused();
+  }
+
+  #writeFiles() {
+    for (const folder of [this.folder, this.#erlangHome]) mkdirSync(folder, { recursive: true });
+    const cookie = join(this.#erlangHome, '.erlang.cookie');
+    if (!existsSync(cookie)) writeFileSync(cookie, randomBytes(16).toString('hex'), { mode: 0o400 });
+
+    const definitionsFile = join(this.folder, 'definitions.json');
+    const settings = { load_definitions: definitionsFile, ...this.#settings() };
+    const lines = Object.entries(settings).map(([key, value]) => `${key} = ${value}\n`);
+    const plugins = this.ports.ws ? 'rabbitmq_stomp,rabbitmq_web_stomp' : 'rabbitmq_stomp';
+    writeFileSync(definitionsFile, JSON.stringify(definitions([GUEST, ODD_USER])));
+    writeFileSync(this.env.RABBITMQ_CONFIG_FILE, lines.join(''));
+    writeFileSync(this.env.RABBITMQ_ENABLED_PLUGINS_FILE, `[${plugins}].\n`);
+  }
+
+  #settings() {
+    const { stomp, amqp, tls, ws } = this.ports;
+    return {
+      'listeners.tcp.1': `${HOST}:${amqp}`,
+      'stomp.listeners.tcp.1': `${HOST}:${stomp}`,
+      'distribution.listener.interface': HOST,
+      'disk_free_limit.absolute': '50MB',
+      'log.connection.level': 'warning',
+      ...(tls && tlsSettings(tls)),
+      ...(ws && { 'web_stomp.tcp.ip': HOST, 'web_stomp.tcp.port': ws }),
+      ...(this.#seed && {
+        'cluster_formation.peer_discovery_backend': 'classic_config',
+        'cluster_formation.classic_config.nodes.1': this.#seed.nodeName,
+      }),
+    };
+  }
+}
+
+/** A client certificate is optional, and is verified when given. */
+function tlsSettings(port) {
+  const { ca, server } = certificateFiles();
+  return {
+    'stomp.listeners.ssl.1': `${HOST}:${port}`,
+    'ssl_options.cacertfile': ca,
+    'ssl_options.certfile': server.cert,
+    'ssl_options.keyfile': server.key,
+    'ssl_options.verify': 'verify_peer',
+    'ssl_options.fail_if_no_peer_cert': false,
+  };
+}
+
+function definitions(users) {
+  const everything = { vhost: '/', configure: '.*', write: '.*', read: '.*' };
+  return {
+    vhosts: [{ name: '/' }],
+    users: users.map(({ login, passcode }) => ({ name: login, password: passcode, tags: '' })),
+    permissions: users.map(({ login }) => ({ user: login, ...everything })),
+  };
+}
