@@ -1,0 +1,120 @@
+import { randomBytes } from 'node:crypto';
+import type { Destination } from './destination.js';
+import type { StompBrokerMessage } from './events.js';
+import type { Message } from './message.js';
+import { Queue } from './queue.js';
+import { Scheduler } from './scheduler.js';
+import type { Selector } from './selector/parser.js';
+import { TopicIndex } from './topics.js';
+
+interface TopicSubscriber {
+  readonly queue: Queue;
+  readonly selector?: Selector;
+}
+
+/** Owns the queues, and takes each accepted message to those that it is for. */
+export class Router {
+  /** Queues and temporary queues, by address. */
+  private readonly addressed = new Map<string, Queue>();
+  private readonly groups = new Map<string, Queue>();
+  private readonly exclusive = new Set<Queue>();
+  private readonly topics = new TopicIndex<TopicSubscriber>();
+  private readonly scheduler = new Scheduler();
+  private readonly waiting = new Set<Message>();
+  /** Keeps message ids apart from those of an earlier run. */
+  private readonly idPrefix = randomBytes(4).toString('hex');
+  private sequence = 0;
+
+  constructor(private readonly onAccepted: (message: StompBrokerMessage) => void) {}
+
+  get queues(): Queue[] {
+    return [...this.addressed.values(), ...this.groups.values(), ...this.exclusive];
+  }
+
+  get delayed(): Message[] {
+    return [...this.waiting];
+  }
+
+  /** Takes over the caller's hold on the message. Cannot fail, which makes a COMMIT atomic. */
+  publish(message: Message): void {
+    this.onAccepted(message.content);
+    if (message.delay === 0) return this.route(message);
+    this.waiting.add(message);
+    // The clock rounds down, so one more millisecond makes sure that the whole delay has passed.
+    this.scheduler.at(Date.now() + message.delay + 1, () => {
+      this.waiting.delete(message);
+      this.route(message);
+    });
+  }
+
+  /** A queue exists while it has messages or consumers. */
+  queue({ path }: Destination): Queue {
+    return getOrAdd(this.addressed, path, () => {
+      const queue: Queue = new Queue({ destination: path }, this.scheduler, () => {
+        if (queue.depth === 0) this.addressed.delete(path);
+      });
+      return queue;
+    });
+  }
+
+  /** The queue that the members of a group share. It collects for as long as the broker runs. */
+  groupQueue({ path, name }: Destination, group: string): Queue {
+    return getOrAdd(this.groups, JSON.stringify([path, group]), () => {
+      const queue = new Queue({ destination: path, group }, this.scheduler);
+      this.topics.add(name, { queue });
+      return queue;
+    });
+  }
+
+  /** The queue of a single subscriber to a topic. It ends with the subscription. */
+  exclusiveQueue({ path, name }: Destination, selector: Selector | undefined): Queue {
+    const queue: Queue = new Queue({ destination: path }, this.scheduler, () => {
+      this.topics.delete(name, subscriber);
+      this.exclusive.delete(queue);
+      queue.purge();
+    });
+    const subscriber = { queue, selector };
+    this.topics.add(name, subscriber);
+    this.exclusive.add(queue);
+    return queue;
+  }
+
+  temporaryQueue({ path }: Destination): Queue {
+    return getOrAdd(this.addressed, path, () => new Queue({ destination: path }, this.scheduler));
+  }
+
+  deleteTemporaryQueue({ path }: Destination): void {
+    this.addressed.get(path)?.purge();
+    this.addressed.delete(path);
+  }
+
+  stop(): void {
+    this.scheduler.stop();
+  }
+
+  private route(message: Message): void {
+    const { target, content } = message;
+    if (target.kind === 'topic') {
+      for (const { queue, selector } of this.topics.match(target.name)) {
+        if (!selector || selector(content.headers)) this.enqueue(queue, message);
+      }
+    } else {
+      // A temporary queue is missing once its owner is gone. A late reply is no fault of the responder.
+      const queue = target.kind === 'queue' ? this.queue(target) : this.addressed.get(target.path);
+      if (queue) this.enqueue(queue, message);
+    }
+    message.release();
+  }
+
+  private enqueue(queue: Queue, message: Message): void {
+    const sequence = ++this.sequence;
+    const id = `${this.idPrefix}-${sequence}`;
+    queue.enqueue({ message, id, sequence, redelivered: false, expiry: undefined });
+  }
+}
+
+function getOrAdd(queues: Map<string, Queue>, key: string, create: () => Queue): Queue {
+  let queue = queues.get(key);
+  if (!queue) queues.set(key, (queue = create()));
+  return queue;
+}
