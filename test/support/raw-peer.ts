@@ -8,7 +8,7 @@ import { Peer, type Body, type Frame, type Headers } from './peer.js';
 export interface RawPeerOptions {
   /** The only version offered. Default 1.2. */
   version?: StompVersion;
-  /** Added to CONNECT, over the defaults and the URL's login. */
+  /** Added to CONNECT, over the defaults and the URL's login. Written as they are, with no escaping. */
   headers?: Headers;
 }
 

@@ -5,7 +5,16 @@ import { connect, createServer } from 'node:tls';
 import { describe, expect, it } from '@jest/globals';
 import { Injectable } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
-import { afterTest, certificates, eventually, listen, RawPeer, ScriptedPeer, startProxy } from './index.js';
+import {
+  afterTest,
+  certificates,
+  eventually,
+  listen,
+  RawPeer,
+  ScriptedPeer,
+  startProxy,
+  useBroker,
+} from './index.js';
 
 describe('the Jest set-up', () => {
   it('keeps the decorator metadata that Nest injects by', async () => {
@@ -49,6 +58,16 @@ describe('a raw peer on a scripted peer', () => {
     await expect(client.next('RECEIPT', 20)).rejects.toThrow('none came in 20 ms');
     await broker.close();
     await expect(client.next()).rejects.toThrow('the connection closed');
+  });
+});
+
+describe('useBroker', () => {
+  const broker = useBroker('embedded');
+
+  it('starts the embedded broker, and names a destination that it refuses', async () => {
+    const peer = await RawPeer.connect(broker.url);
+    await peer.request('SEND', { destination: '/queue/allowed' });
+    await expect(peer.request('SEND', { destination: broker.forbidden() })).rejects.toThrow('was refused');
   });
 });
 
