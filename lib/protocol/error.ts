@@ -45,9 +45,9 @@ export function messageOf(thrown: unknown): string {
   if (typeof message === 'string' && message !== '') return message;
   // Node reports a failure on each address of a host as an AggregateError without a message.
   if (Array.isArray(errors)) return errors.map(messageOf).join(', ');
-  if (typeof thrown !== 'object' || thrown instanceof Error) return String(thrown);
+  if (thrown instanceof Error) return thrown.name;
   try {
-    return JSON.stringify(thrown);
+    return typeof thrown === 'string' ? thrown : (JSON.stringify(thrown) ?? typeof thrown);
   } catch {
     return 'an object that cannot be printed';
   }

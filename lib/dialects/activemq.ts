@@ -1,0 +1,70 @@
+import { BACKSLASH_ESCAPING, ESCAPING } from '../protocol/escaping.js';
+import { foreseenRefusal, requireNumbers, spellWildcard, unsupported, type Dialect } from './dialect.js';
+import { commonSubscribeHeaders, generic, jmsSendHeaders } from './generic.js';
+
+const NUMERIC_HEADERS = ['priority', 'expires', 'timestamp'];
+
+/** ActiveMQ Classic, and so Amazon MQ for ActiveMQ. */
+export const activemq: Dialect = {
+  ...generic,
+  name: 'activemq',
+  recognises: ({ server }) => server?.startsWith('ActiveMQ') ?? false,
+
+  unescapesConnect: true,
+  // At 1.0 it decodes escapes, but writes none.
+  escaping: (version) => [version, version === '1.0' ? BACKSLASH_ESCAPING : ESCAPING[version]],
+  meaningOf: ({ headers }) => ({ refusal: 'receipt-id' in headers, fatal: false }),
+  // The body is a Java stack trace.
+  wordsOf: (error) => error.headers.message ?? generic.wordsOf(error),
+
+  sendHeaders(message) {
+    // On either fault it would close the socket without a word.
+    requireNumbers(message.headers, NUMERIC_HEADERS);
+    requireName(message.destination);
+    return jmsSendHeaders(message, 'AMQ_SCHEDULED_DELAY');
+  },
+  textOmitsLength: true,
+  delayNeedsProbe: true,
+
+  subscribeHeaders(interest) {
+    requireName(interest.destination);
+    const topic = spellWildcard(interest.destination, '>');
+    if (topic.includes('>.')) {
+      throw unsupported('ActiveMQ', `match "#" in the middle of ${interest.destination}`, 'Put it last.');
+    }
+    return {
+      ...commonSubscribeHeaders(interest),
+      destination: interest.group ? consumerQueue(topic, interest.group) : topic,
+      'activemq.prefetchSize': String(interest.prefetch),
+    };
+  },
+  // It commits what is left of a transaction after refusing a SEND.
+  confirmsBeforeCommit: true,
+
+  isTemporary: (destination) => /^\/remote-temp-(queue|topic)\/ID:[^,?]+$/.test(destination),
+  deliveryHeaders: new Set([
+    ...generic.deliveryHeaders,
+    // A message that has this is taken for one that has already waited.
+    'scheduledJobId',
+    'original-destination',
+    'browser',
+    'JMSXUserID',
+    'JMSXDeliveryCount',
+    'JMSXGroupFirstForConsumer',
+  ]),
+};
+
+function requireName(destination: string): void {
+  if (/^\/[\w-]+\/\s*$/.test(destination))
+    throw foreseenRefusal(`The destination ${destination} has no name.`);
+}
+
+function consumerQueue(topic: string, group: string): string {
+  const name = topic.slice('/topic/'.length);
+  if (name.startsWith('VirtualTopic.')) return `/queue/Consumer.${group}.${name}`;
+  throw unsupported(
+    'ActiveMQ',
+    `share ${topic} within the group "${group}"`,
+    `Name the topic /topic/VirtualTopic.${name}, for its producers too.`,
+  );
+}

@@ -1,0 +1,17 @@
+import type { Dialect } from './dialect.js';
+import { commonSubscribeHeaders, generic, jmsSendHeaders } from './generic.js';
+
+/** This package's own `StompBroker`: generic STOMP, with groups and delays. */
+export const embedded: Dialect = {
+  ...generic,
+  recognises: ({ server }) => server?.startsWith('nestjs-stomp-broker') ?? false,
+
+  sendHeaders: (message) => jmsSendHeaders(message, 'x-delay'),
+  subscribeHeaders(interest) {
+    const headers = commonSubscribeHeaders(interest);
+    headers['prefetch-count'] = String(interest.prefetch);
+    if (interest.group) headers.group = interest.group;
+    return headers;
+  },
+  isTemporary: (destination) => destination.startsWith('/remote-temp-queue/'),
+};

@@ -1,0 +1,92 @@
+import { ESCAPING } from '../protocol/escaping.js';
+import type { StompHeaders } from '../protocol/frame.js';
+import { unsupported, type Dialect, type Interest, type Outgoing } from './dialect.js';
+
+const BROKER = 'A broker of the generic dialect';
+const NAME_THE_DIALECT = 'If it is RabbitMQ, ActiveMQ or Artemis, say so with the "dialect" option.';
+
+/** The SEND headers that every broker reads alike. */
+export function commonSendHeaders({ destination, headers, persistent }: Outgoing): StompHeaders {
+  const common: StompHeaders = { destination, ...headers };
+  // Never `false`: on RabbitMQ that would also ask for a queue that is not durable.
+  if (persistent) common.persistent = 'true';
+  return common;
+}
+
+/** The SEND headers of brokers that follow JMS, where expiry is a point in time. */
+export function jmsSendHeaders(message: Outgoing, delayHeader: string): StompHeaders {
+  const { timeToLive, delay = 0 } = message;
+  const headers = commonSendHeaders(message);
+  if (timeToLive !== undefined) headers.expires = String(Date.now() + delay + timeToLive);
+  if (delay > 0) headers[delayHeader] = String(delay);
+  return headers;
+}
+
+export function commonSubscribeHeaders({ destination, ack, selector }: Interest): StompHeaders {
+  return selector === undefined ? { destination, ack } : { destination, ack, selector };
+}
+
+/** What the specification promises, and what most brokers do where it is silent. */
+export const generic: Dialect = {
+  name: 'generic',
+  recognises: () => true,
+
+  unescapesConnect: false,
+  escaping: (version) => [version, ESCAPING[version]],
+  // The broker should close the socket after an ERROR. Not all do, so that is left to it.
+  meaningOf: () => ({ refusal: true, fatal: false }),
+  wordsOf: ({ headers, body }) => {
+    const parts = new Set([headers.message?.trim(), body.toString('utf8', 0, 500).trim()]);
+    return [...parts].filter(Boolean).join(': ').replace(/\s+/g, ' ') || 'no reason given';
+  },
+
+  refusalEndsSession: false,
+  sendHeaders(message) {
+    if (message.delay) throw unsupported(BROKER, 'delay a message', NAME_THE_DIALECT);
+    return jmsSendHeaders(message, '');
+  },
+  textOmitsLength: false,
+  delayNeedsProbe: false,
+
+  subscribeHeaders(interest) {
+    if (interest.group) throw unsupported(BROKER, 'share a topic within a group', NAME_THE_DIALECT);
+    const prefetch = String(interest.prefetch);
+    return {
+      ...commonSubscribeHeaders(interest),
+      'prefetch-count': prefetch,
+      'activemq.prefetchSize': prefetch,
+    };
+  },
+  supportsNack: true,
+  transactionalAcks: true,
+  confirmsBeforeCommit: false,
+  reusesTransactionIds: false,
+
+  replyAddress(unique) {
+    const address = `/temp-queue/replies-${unique}`;
+    return { address, subscribe: { destination: address } };
+  },
+  isTemporary: () => false,
+  // A wildcard or a list stands for other queues than the one a message came from.
+  requeueAddress: (subscribed) => (/^\/queue\/[^*>#,?]+$/.test(subscribed) ? subscribed : undefined),
+  deliveryHeaders: new Set([
+    'destination',
+    'subscription',
+    'message-id',
+    'ack',
+    'receipt',
+    'transaction',
+    'content-length',
+    'redelivered',
+    'persistent',
+    'expires',
+    'expiration',
+    'x-delay',
+    'AMQ_SCHEDULED_DELAY',
+    'AMQ_SCHEDULED_TIME',
+    'AMQ_SCHEDULED_PERIOD',
+    'AMQ_SCHEDULED_REPEAT',
+    'AMQ_SCHEDULED_CRON',
+  ]),
+  storageHeaders: [],
+};

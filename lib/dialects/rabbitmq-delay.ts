@@ -1,0 +1,59 @@
+import type { StompHeaders } from '../protocol/frame.js';
+import { unsupported, type Outgoing } from './dialect.js';
+
+/** SEND and SUBSCRIBE headers that RabbitMQ reads as properties of the queue, not of the message. */
+export const QUEUE_HEADERS = [
+  'durable',
+  'auto-delete',
+  'exclusive',
+  'x-queue-type',
+  'x-expires',
+  'x-message-ttl',
+  'x-max-length',
+  'x-max-length-bytes',
+  'x-max-priority',
+  'x-dead-letter-exchange',
+  'x-dead-letter-routing-key',
+];
+
+/**
+ * RabbitMQ has no delay of its own. The message waits in a queue that nobody reads, until it expires and is
+ * dead-lettered to where it was meant to go.
+ */
+export function delayedSendHeaders(message: Outgoing, delay: number, headers: StompHeaders): StompHeaders {
+  const [, kind, name] = /^\/(queue|amq\/queue|topic)\/([^/]+)$/.exec(message.destination) ?? [];
+  if (name === undefined) {
+    throw unsupported('RabbitMQ', `delay a message to ${message.destination}`, 'Use a queue or a topic.');
+  }
+  if (message.timeToLive !== undefined || 'expiration' in headers) {
+    throw unsupported('RabbitMQ', 'give a delayed message a time to live', 'Set one of the two.');
+  }
+  // The waiting queue is stored as safely as its target. The target's other properties do not apply to it.
+  const type = headers['x-queue-type'];
+  for (const header of QUEUE_HEADERS) delete headers[header];
+  if (type === 'quorum') headers['x-queue-type'] = type;
+
+  const suffix = `${kind === 'topic' ? '.topic' : ''}${type === 'quorum' ? '.quorum' : ''}`;
+  return Object.assign(headers, {
+    destination: `/queue/${name}${suffix}.delay-${bucketOf(delay)}`,
+    expiration: String(delay),
+    'x-dead-letter-exchange': kind === 'topic' ? 'amq.topic' : '',
+    'x-dead-letter-routing-key': name.replaceAll('%2F', '/'),
+  });
+}
+
+/**
+ * Only the message at the head of a queue expires. Delays that agree in their first two digits share a
+ * queue, so none is held up by more than a tenth, and the number of queues stays small.
+ */
+export function bucketOf(delay: number): number {
+  const step = 10 ** Math.max(String(delay).length - 2, 0);
+  return delay - (delay % step);
+}
+
+/** A message that is dead-lettered to a queue that does not exist yet is dropped. */
+export function targetDeclaration({ destination, headers, delay }: Outgoing): StompHeaders | undefined {
+  if (!delay || !destination.startsWith('/queue/')) return undefined;
+  const properties = Object.entries(headers).filter(([name]) => QUEUE_HEADERS.includes(name));
+  return { destination, ...Object.fromEntries(properties) };
+}

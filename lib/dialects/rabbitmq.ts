@@ -1,0 +1,101 @@
+import { quote } from '../protocol/error.js';
+import { ESCAPING } from '../protocol/escaping.js';
+import type { StompHeaders } from '../protocol/frame.js';
+import { foreseenRefusal, requireNumbers, spellWildcard, unsupported, type Dialect } from './dialect.js';
+import { commonSendHeaders, generic } from './generic.js';
+import { bucketOf, delayedSendHeaders, QUEUE_HEADERS, targetDeclaration } from './rabbitmq-delay.js';
+
+const DESTINATION =
+  /^(?:\/(?:queue|topic|amq\/queue)\/[^/]+|\/reply-queue\/.+|\/exchange\/[^/]+(?:\/[^/]*)?|[^/]+)$/;
+const SHARED_ROUTE = /^\/(?:topic|reply-queue|amq\/queue|exchange\/[^/]+)/;
+const NUMERIC_HEADERS = ['priority', 'expiration', 'timestamp'];
+
+/** Errors of the STOMP plugin itself. Any other comes from the broker behind it, and ends the session. */
+const SURVIVABLE = /^(?:Invalid|Unknown|Missing|Bad transaction|Subscription not found|Message not found)/;
+/** Errors that are about the session, or about an ACK, and so about no frame that awaits a receipt. */
+const UNPROVOKED =
+  /connection_forced|shutdown|AMQP (?:connection|channel) died|Server cancelled|not found: Message with id|delivery (?:tag|acknowledgement)/i;
+
+/** RabbitMQ with its STOMP or Web STOMP plugin, and so Amazon MQ for RabbitMQ. */
+export const rabbitmq: Dialect = {
+  ...generic,
+  name: 'rabbitmq',
+  // The `server` header can be hidden; the form of the session id cannot.
+  recognises: ({ server, session = '' }) =>
+    server?.startsWith('RabbitMQ') ?? /^session-[\w-]{22}$/.test(session),
+
+  unescapesConnect: true,
+  escaping: () => ['1.2', ESCAPING['1.2']],
+  meaningOf(error) {
+    const words = generic.wordsOf(error);
+    return { refusal: !UNPROVOKED.test(words), fatal: !SURVIVABLE.test(words) };
+  },
+
+  refusalEndsSession: true,
+  admissionKey({ destination, delay, headers }) {
+    if (delay) return `${destination}\n${bucketOf(delay)}`;
+    const route = destination.startsWith('/queue/') ? destination : SHARED_ROUTE.exec(destination)?.[0];
+    const user = headers['user-id'];
+    return user === undefined ? (route ?? destination) : `${route ?? destination}\n${user}`;
+  },
+  sendHeaders(message) {
+    requireDestination(message.destination);
+    requireNumbers(message.headers, NUMERIC_HEADERS);
+    if ('message-id' in message.headers) {
+      throw foreseenRefusal("Invalid header: 'message-id' is not allowed on 'SEND'");
+    }
+    const headers = commonSendHeaders(message);
+    if (message.delay) return delayedSendHeaders(message, message.delay, headers);
+    if (message.timeToLive !== undefined) headers.expiration = String(message.timeToLive);
+    return headers;
+  },
+  declaration: targetDeclaration,
+
+  subscribeHeaders({ destination, ack, prefetch, group, selector }) {
+    if (selector !== undefined) {
+      throw unsupported('RabbitMQ', `filter ${destination} by a selector`, 'Route by topic instead.');
+    }
+    const topic = spellWildcard(destination, '#');
+    return {
+      destination: topic,
+      // Its cumulative ACK would also settle the messages of the connection's other subscriptions.
+      ack: ack === 'client' ? 'client-individual' : ack,
+      'prefetch-count': String(prefetch),
+      ...(group && sharedQueue(`Consumer.${group}.${topic.slice('/topic/'.length)}`)),
+    };
+  },
+  // It carries out a transaction step by step, and goes on to the ACK after some refusals.
+  transactionalAcks: false,
+
+  replyAddress: () => ({ address: '/temp-queue/replies' }),
+  isTemporary: (destination) => /^\/reply-queue\/[^/]+$/.test(destination),
+  requeueAddress(subscribed) {
+    // /amq/queue/ does not declare the queue again, so its properties need not be known.
+    const name = /^\/(?:amq\/)?queue\/(.+)$/.exec(subscribed)?.[1];
+    return name === undefined ? undefined : `/amq/queue/${name}`;
+  },
+  deliveryHeaders: new Set([
+    ...generic.deliveryHeaders,
+    ...QUEUE_HEADERS,
+    // It refuses a user-id other than the sender's login.
+    'user-id',
+    'x-delivery-count',
+    ...['first', 'last'].flatMap((n) =>
+      ['exchange', 'queue', 'reason'].map((part) => `x-${n}-death-${part}`),
+    ),
+  ]),
+  storageHeaders: ['x-queue-type'],
+};
+
+/** It would refuse these without ending the session, and so go on with the rest of a transaction. */
+function requireDestination(destination: string): void {
+  if (DESTINATION.test(destination)) return;
+  throw foreseenRefusal(
+    `Invalid destination: ${quote(destination)} is not a valid destination on RabbitMQ. ` +
+      'Use /queue/, /topic/, /amq/queue/ or /exchange/, and write a "/" within a name as %2F.',
+  );
+}
+
+function sharedQueue(name: string): StompHeaders {
+  return { 'x-queue-name': name, durable: 'true', 'auto-delete': 'false', exclusive: 'false' };
+}

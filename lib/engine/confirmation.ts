@@ -1,0 +1,66 @@
+import { aborted, onAbort } from '../common/waiting.js';
+import type { StompError } from '../protocol/error.js';
+import type { StompHeaders } from '../protocol/frame.js';
+import type { Link } from './link.js';
+import { receiptTimeout, refused, type ReceiptWaiter } from './receipts.js';
+
+/** Frames on one session that stand or fall together, and the wait for their receipts. */
+export class Confirmation implements ReceiptWaiter {
+  failure: StompError | undefined;
+  private ids: string[] = [];
+  private outstanding = 0;
+  private wake: (() => void) | undefined;
+
+  constructor(
+    private readonly link: Link,
+    private readonly what: string,
+  ) {}
+
+  write(command: string, headers: StompHeaders, body?: string | Buffer): this {
+    const id = this.link.write(command, headers, body, this.link.settings.receipts ? this : undefined);
+    if (id !== undefined) {
+      this.ids.push(id);
+      this.outstanding++;
+    }
+    return this;
+  }
+
+  /** Resolves when all that has been written so far is confirmed. */
+  async wait(signal?: AbortSignal): Promise<void> {
+    if (this.outstanding > 0 && !this.failure) {
+      const { info, settings } = this.link;
+      const timeout = (): void => this.fail(receiptTimeout(this.what, info.endpoint, settings.sendTimeout));
+      const woken = new Promise<void>((resolve) => (this.wake = resolve));
+      const timer = setTimeout(timeout, settings.sendTimeout);
+      const stopListening = onAbort(signal, (signal) => this.fail(aborted(this.what, signal)));
+      await woken;
+      clearTimeout(timer);
+      stopListening();
+    }
+    if (this.failure) throw this.failure;
+  }
+
+  /** Stops expecting the receipts. */
+  forget(): void {
+    for (const id of this.ids) this.link.receipts.take(id);
+    this.ids = [];
+  }
+
+  onReceipt(): void {
+    if (--this.outstanding === 0) this.wake?.();
+  }
+
+  onRefusal(error: StompError): void {
+    this.fail(refused(this.what, error));
+  }
+
+  onLoss(error: StompError): void {
+    this.fail(error);
+  }
+
+  private fail(error: StompError): void {
+    this.failure ??= error;
+    this.forget();
+    this.wake?.();
+  }
+}

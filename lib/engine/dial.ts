@@ -1,0 +1,53 @@
+import { once } from 'node:events';
+import { connect as connectTcp, isIP } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { connect as connectTls } from 'node:tls';
+import type { ClientOptions } from 'ws';
+import { subprotocols, webSocketStream } from '../socket/websocket.js';
+import type { Endpoint } from './endpoints.js';
+import type { Settings } from './settings.js';
+
+/** Opens the byte stream to a broker. If `signal` aborts first, nothing stays open. */
+export async function dial(endpoint: Endpoint, settings: Settings, signal: AbortSignal): Promise<Duplex> {
+  signal.throwIfAborted();
+  if (settings.createStream) {
+    const stream = await settings.createStream(endpoint.label);
+    if (signal.aborted) stream.destroy();
+    return stream;
+  }
+  const { host, port, tls, webSocketUrl } = endpoint;
+  if (webSocketUrl) return dialWebSocket(webSocketUrl, endpoint, settings, signal);
+
+  // Node sends no SNI unless it is given a name, and an address must not be one.
+  const servername = isIP(host) ? undefined : host;
+  const socket = tls ? connectTls({ servername, ...tls, host, port }) : connectTcp({ host, port });
+  try {
+    await once(socket, tls ? 'secureConnect' : 'connect', { signal });
+  } catch (error) {
+    socket.destroy();
+    throw error;
+  }
+  return socket.setNoDelay(true).setKeepAlive(true, 30_000);
+}
+
+async function dialWebSocket(
+  url: string,
+  { tls }: Endpoint,
+  { versions, maxFrameSize }: Settings,
+  signal: AbortSignal,
+): Promise<Duplex> {
+  const { WebSocket } = await import('ws');
+  const socket = new WebSocket(url, subprotocols(versions), {
+    ...(tls as ClientOptions),
+    // Roomy, so that a frame somewhat past the limit is skipped by the parser and does not end the session.
+    maxPayload: Math.min(Math.max(maxFrameSize * 2, 128 * 1024 * 1024), 2 ** 31 - 1),
+    perMessageDeflate: false,
+  });
+  try {
+    await once(socket, 'open', { signal });
+  } catch (error) {
+    socket.on('error', () => undefined).terminate();
+    throw error;
+  }
+  return webSocketStream(socket);
+}

@@ -1,0 +1,174 @@
+import { detectDialect } from '../dialects/detection.js';
+import type { Dialect } from '../dialects/dialect.js';
+import { generic } from '../dialects/generic.js';
+import { messageOf, StompError } from '../protocol/error.js';
+import { BACKSLASH_ESCAPING } from '../protocol/escaping.js';
+import type { StompFrame, StompHeaders } from '../protocol/frame.js';
+import { heartbeatHeader, negotiateHeartbeat, negotiateVersion } from '../protocol/negotiation.js';
+import { FrameSocket } from '../socket/frame-socket.js';
+import { dial } from './dial.js';
+import type { Endpoint } from './endpoints.js';
+import type { StompConnectionInfo } from './events.js';
+import type { StompCredentials } from './options.js';
+import { guardTrace, withoutPasscode } from './redaction.js';
+import type { Settings } from './settings.js';
+
+/** A socket on which the broker has just said CONNECTED. */
+export interface Session {
+  readonly socket: FrameSocket;
+  readonly dialect: Dialect;
+  readonly info: StompConnectionInfo;
+}
+
+const NOT_STOMP =
+  'the port does not speak plain STOMP. It may be for AMQP, OpenWire, HTTP or TLS: ' +
+  'check the port, and use stomp+ssl:// for TLS or ws:// for WebSocket.';
+
+/**
+ * Connects and logs in. `adopt` is called as CONNECTED is read, so that it can take over the socket before
+ * the next frame. An error's message continues "Cannot connect to <endpoint>: ".
+ */
+export async function handshake(
+  endpoint: Endpoint,
+  settings: Settings,
+  signal: AbortSignal,
+  adopt: (session: Session) => void,
+): Promise<void> {
+  const credentials = await freshCredentials(endpoint, settings);
+  const headers = connectHeaders(endpoint, settings, credentials);
+  const attempt = (escaped: boolean): Promise<void> =>
+    exchange(endpoint, settings, signal, { headers, escaped }, adopt);
+
+  if (settings.dialect) return attempt(settings.dialect.unescapesConnect);
+  if (!Object.values(headers).some((value) => value.includes('\\'))) return attempt(false);
+  // Some brokers decode escapes in CONNECT, and say who they are only once it has succeeded.
+  return attempt(false).catch(() => attempt(true));
+}
+
+async function freshCredentials(endpoint: Endpoint, { credentials }: Settings): Promise<StompCredentials> {
+  try {
+    const { login = endpoint.login, passcode = endpoint.passcode } = credentials ? await credentials() : {};
+    return { login, passcode };
+  } catch (cause) {
+    throw new StompError('STOMP_UNREACHABLE', `"credentials" failed: ${messageOf(cause)}`, { cause });
+  }
+}
+
+function connectHeaders(endpoint: Endpoint, settings: Settings, credentials: StompCredentials): StompHeaders {
+  const { login, passcode } = credentials;
+  return {
+    'accept-version': settings.versions.join(','),
+    host: endpoint.vhost,
+    'heart-beat': heartbeatHeader(endpoint.heartbeat),
+    ...(login !== undefined && { login }),
+    ...(passcode !== undefined && { passcode }),
+    ...settings.connectHeaders,
+  };
+}
+
+async function exchange(
+  endpoint: Endpoint,
+  settings: Settings,
+  signal: AbortSignal,
+  { headers, escaped }: { headers: StompHeaders; escaped: boolean },
+  adopt: (session: Session) => void,
+): Promise<void> {
+  const stream = await dial(endpoint, settings, signal);
+
+  await new Promise<void>((resolve, reject) => {
+    const fail = (error: Error): void => {
+      signal.removeEventListener('abort', abort);
+      reject(error);
+      socket.destroy();
+    };
+    const abort = (): void => fail(signal.reason as Error);
+    const onFrame = (frame: StompFrame): void => {
+      if (frame.command !== 'CONNECTED') return fail(refusal(frame, headers));
+      try {
+        const session = establish(socket, frame.headers, headers, endpoint, settings);
+        signal.removeEventListener('abort', abort);
+        resolve();
+        adopt(session);
+      } catch (error) {
+        fail(error as Error);
+      }
+    };
+    const socket: FrameSocket = new FrameSocket(
+      stream,
+      {
+        onFrame,
+        onOversized: fail,
+        onFault: () => fail(new StompError('STOMP_PROTOCOL_ERROR', NOT_STOMP)),
+        onClose: (cause) => fail(closedEarly(cause)),
+      },
+      {
+        maxFrameSize: settings.maxFrameSize,
+        frameByFrame: endpoint.webSocketUrl !== undefined,
+        trace: settings.trace && guardTrace(settings.trace, headers.passcode),
+      },
+    );
+    if (signal.aborted) return abort();
+    signal.addEventListener('abort', abort);
+    if (escaped) socket.useVersion('1.0', BACKSLASH_ESCAPING);
+    try {
+      socket.write(settings.connectCommand, headers);
+    } catch (error) {
+      fail(error as Error);
+    }
+  });
+}
+
+function establish(
+  socket: FrameSocket,
+  connected: StompHeaders,
+  asked: StompHeaders,
+  endpoint: Endpoint,
+  settings: Settings,
+): Session {
+  const version = negotiateVersion(connected.version, settings.versions);
+  if (!version) {
+    const problem = `it chose STOMP ${connected.version ?? '1.0'}, which is not among "versions".`;
+    throw new StompError('STOMP_UNSUPPORTED', problem);
+  }
+  const dialect = settings.dialect ?? detectDialect(connected);
+  // `connectHeaders` may have asked for other intervals than the options did.
+  const [outgoing = 0, incoming = 0] = asked['heart-beat']!.split(',').map(Number);
+  const heartbeat = negotiateHeartbeat({ outgoing, incoming }, connected['heart-beat']);
+  socket.useVersion(...dialect.escaping(version));
+  socket.startHeartbeat(heartbeat, settings.heartbeatTolerance);
+
+  const info = {
+    endpoint: endpoint.label,
+    version,
+    dialect: dialect.name,
+    server: connected.server,
+    session: connected.session,
+    headers: connected,
+    heartbeat: { ...heartbeat, sent: 0, received: 0 },
+  };
+  return { socket, dialect, info };
+}
+
+function refusal(frame: StompFrame, asked: StompHeaders): StompError {
+  if (frame.command !== 'ERROR') {
+    return new StompError('STOMP_PROTOCOL_ERROR', `it sent ${frame.command} in place of CONNECTED.`);
+  }
+  // A stack trace adds nothing to the line above it.
+  const brokerMessage = generic
+    .wordsOf(withoutPasscode(frame, asked.passcode))
+    .replace(/ at [\w.$]+\(.*/, '');
+  if (/version/i.test(brokerMessage) && !/access|login|passcode|password/i.test(brokerMessage)) {
+    const problem = `it speaks none of STOMP ${asked['accept-version']} (${brokerMessage}). Check "versions".`;
+    return new StompError('STOMP_UNSUPPORTED', problem, { brokerMessage });
+  }
+  const advice = `Check the login, the passcode and the vhost, which is "${asked.host}".`;
+  return new StompError('STOMP_LOGIN_REFUSED', `it refused the login (${brokerMessage}). ${advice}`, {
+    brokerMessage,
+  });
+}
+
+function closedEarly(cause: unknown): StompError {
+  const how = cause === undefined ? '' : ` (${messageOf(cause)})`;
+  const problem = `it closed the connection before CONNECTED${how}. Either it is not ready, or ${NOT_STOMP}`;
+  return new StompError('STOMP_UNREACHABLE', problem, { cause });
+}

@@ -1,0 +1,215 @@
+import type { Emitter } from '../common/emitter.js';
+import type { Dialect, Outgoing } from '../dialects/dialect.js';
+import { messageOf, StompError } from '../protocol/error.js';
+import type { StompFrame, StompHeaders } from '../protocol/frame.js';
+import type { FrameListener, FrameSocket } from '../socket/frame-socket.js';
+import type { StompConnectionEvents, StompConnectionInfo } from './events.js';
+import type { Session } from './handshake.js';
+import { Receipts, type ReceiptWaiter } from './receipts.js';
+import type { Settings } from './settings.js';
+import type { StompTransaction } from './transaction.js';
+
+/** Reading stops when consumers are this far behind, unless a receipt is awaited, for which it goes on longer. */
+const BACKLOG_LIMIT = 4 * 1024 * 1024;
+const BACKLOG_HARD_LIMIT = 64 * 1024 * 1024;
+
+/** Takes the MESSAGE frames of one subscription id. */
+export interface Receiver {
+  readonly destination: string;
+  receive(frame: StompFrame): void;
+  /** A message past a limit, of which only the headers were read. */
+  skip(error: StompError, headers: StompHeaders): void;
+}
+
+/** Why a session ended. */
+export interface Loss {
+  readonly error: StompError;
+  /** If it ended over a refused frame: whether that frame's sender is known, and has been told. */
+  readonly refusal?: 'attributed' | 'anonymous';
+}
+
+export interface LinkOwner {
+  readonly events: Emitter<StompConnectionEvents>;
+  onDrain(): void;
+  onLost(loss: Loss): void;
+}
+
+/** One session on one socket. Whatever belongs to that session is kept here, and so ends with it. */
+export class Link implements FrameListener {
+  readonly dialect: Dialect;
+  readonly info: StompConnectionInfo;
+  readonly receipts = new Receipts();
+  readonly receivers = new Map<string, Receiver>();
+  readonly transactions = new Set<StompTransaction>();
+  readonly spareTransactionIds: string[] = [];
+  /** The admission keys of what the broker has accepted. */
+  readonly admitted = new Set<string>();
+  /** Whether frames may be written. */
+  open = true;
+  /** Set once a SEND that may be refused has gone without a receipt: an ERROR could then be about that. */
+  hasBlindSends = false;
+  replyAddress: string | undefined;
+  honoursDelays: boolean | undefined;
+
+  private readonly socket: FrameSocket;
+  private backlog = 0;
+  private ids = 0;
+  /** The ERROR that was read last, if nothing has followed it. */
+  private lastError: Loss | undefined;
+
+  constructor(
+    session: Session,
+    readonly settings: Settings,
+    private readonly owner: LinkOwner,
+  ) {
+    ({ socket: this.socket, dialect: this.dialect, info: this.info } = session);
+    this.socket.listener = this;
+  }
+
+  get congested(): boolean {
+    return this.socket.congested;
+  }
+
+  nextId(prefix: string): string {
+    return `${prefix}-${++this.ids}`;
+  }
+
+  /** Writes a frame, and gives the id of the receipt that it asked for on behalf of `waiter`. */
+  write(
+    command: string,
+    headers: StompHeaders,
+    body?: string | Buffer,
+    waiter?: ReceiptWaiter,
+  ): string | undefined {
+    if (!this.open) return undefined;
+    const id = waiter && (headers.receipt = this.receipts.expect(waiter));
+    try {
+      this.socket.write(command, headers, body);
+    } catch (error) {
+      if (id) this.receipts.take(id);
+      throw error;
+    }
+    if (this.backlog > BACKLOG_LIMIT) this.regulate();
+    return id;
+  }
+
+  /** The headers of the SEND for `message`. Writes whatever has to precede it. */
+  prepareSend(message: Outgoing): StompHeaders {
+    const { body } = message;
+    const headers = this.dialect.sendHeaders(message);
+    const isText = typeof body === 'string';
+    const counted =
+      message.contentLength ?? this.settings.contentLength ?? !(isText && this.dialect.textOmitsLength);
+    // Without a length, a NUL in the body would end the frame.
+    if (counted || (isText ? body.includes('\0') : body.includes(0))) {
+      headers['content-length'] = String(Buffer.byteLength(body));
+    }
+    const declaration = message.delay ? this.dialect.declaration?.(message) : undefined;
+    if (declaration) {
+      const transaction = this.nextId('declare');
+      this.write('BEGIN', { transaction });
+      this.write('SEND', { ...declaration, transaction });
+      this.write('ABORT', { transaction });
+    }
+    return headers;
+  }
+
+  /** Counts bytes that consumers have yet to deal with; negative when they have. */
+  addBacklog(bytes: number): void {
+    this.backlog += bytes;
+    this.regulate();
+  }
+
+  /** Closes once what is queued has been written. */
+  end(): void {
+    this.open = false;
+    this.socket.end();
+  }
+
+  destroy(): void {
+    this.socket.destroy();
+  }
+
+  onFrame(frame: StompFrame): void {
+    if (frame.command === 'ERROR') return this.onError(frame);
+    this.lastError = undefined;
+    if (frame.command === 'MESSAGE') this.receiverOf(frame.headers)?.receive(frame);
+    else if (frame.command === 'RECEIPT') {
+      const id = frame.headers['receipt-id'] ?? '';
+      this.owner.events.emit('receipt', id);
+      this.receipts.take(id)?.onReceipt();
+    } else throw new StompError('STOMP_PROTOCOL_ERROR', `It sent an unexpected ${frame.command} frame.`);
+  }
+
+  onOversized(error: StompError, command: string, headers: StompHeaders): void {
+    if (command === 'MESSAGE') this.receiverOf(headers)?.skip(error, headers);
+    else this.onFrame({ command, headers, body: Buffer.alloc(0) });
+  }
+
+  onFault(error: unknown): void {
+    this.lastError = undefined;
+    this.socket.destroy(error);
+  }
+
+  onClose(fault?: unknown): void {
+    this.open = false;
+    const cause = this.lastError?.error ?? fault;
+    const reason =
+      this.lastError?.error.brokerMessage ?? (fault ? messageOf(fault) : 'The broker closed it.');
+    const error = new StompError(
+      'STOMP_CONNECTION_LOST',
+      `Lost the connection to ${this.info.endpoint}: ${reason}`,
+      {
+        cause,
+      },
+    );
+    this.receipts.failAll(error);
+    this.owner.onLost({ error, refusal: this.lastError?.refusal });
+  }
+
+  onDrain(): void {
+    this.owner.onDrain();
+  }
+
+  onHeartbeat(direction: 'in' | 'out'): void {
+    this.info.heartbeat[direction === 'in' ? 'received' : 'sent']++;
+    this.owner.events.emit('heartbeat', direction);
+  }
+
+  onHeartbeatMissed(silence: number): void {
+    this.owner.events.emit('heartbeatMissed', silence);
+  }
+
+  private onError(frame: StompFrame): void {
+    const brokerMessage = this.dialect.wordsOf(frame);
+    const { refusal, fatal } = this.dialect.meaningOf(frame);
+    const error = new StompError('STOMP_BROKER_ERROR', `${this.info.endpoint} reports: ${brokerMessage}`, {
+      brokerMessage,
+    });
+    const id = frame.headers['receipt-id'];
+    const suspects = refusal && id === undefined ? this.receipts.list() : [];
+    const isCertain = suspects.length === 1 && !this.hasBlindSends;
+    const culprit = id === undefined ? (isCertain ? suspects[0] : undefined) : this.receipts.take(id);
+    // With several frames in doubt, only a fresh session on which each goes by itself can tell.
+    const ends = fatal || (suspects.length > 0 && !culprit);
+
+    this.lastError = {
+      error,
+      refusal: culprit ? 'attributed' : suspects.length > 0 ? 'anonymous' : undefined,
+    };
+    if (ends) this.open = false;
+    this.owner.events.emit('brokerError', error, frame);
+    culprit?.onRefusal(error);
+    if (ends) this.socket.destroy();
+  }
+
+  private receiverOf({ subscription, destination }: StompHeaders): Receiver | undefined {
+    if (subscription !== undefined) return this.receivers.get(subscription);
+    // At 1.0 a MESSAGE need not name its subscription.
+    return [...this.receivers.values()].find((receiver) => receiver.destination === destination);
+  }
+
+  private regulate(): void {
+    this.socket.setPaused(this.backlog > (this.receipts.size > 0 ? BACKLOG_HARD_LIMIT : BACKLOG_LIMIT));
+  }
+}

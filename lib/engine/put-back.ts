@@ -1,0 +1,52 @@
+import * as check from '../common/option-checks.js';
+import type { Outgoing } from '../dialects/dialect.js';
+import { StompError } from '../protocol/error.js';
+import { attemptOf, deadLetterCopy, deadLetterQueueOf, retryCopy } from './copies.js';
+import type { StompMessage } from './message.js';
+
+/** When a message that is put back is given up. */
+export interface StompPutBackOptions {
+  /** How many deliveries it gets in all, counted in its `x-retry-attempt` header. Default 3. */
+  attempts?: number;
+  /** Milliseconds before it is delivered again. Default 0. */
+  delay?: number;
+  /** Where it goes after its last attempt. Default `/queue/<name>.dlq`. */
+  deadLetter?: string;
+  /** The dead letter's `x-error-message`. */
+  reason?: string;
+}
+
+/** What became of a message that was put back. */
+export type StompPutBackResult = 'requeued' | 'dead-lettered';
+
+const checkOptions = check.shape({
+  attempts: check.integer(1),
+  delay: check.duration(),
+  deadLetter: check.nonEmptyString,
+  reason: check.string,
+});
+
+/** The copy that takes the place of `message`. */
+export function planPutBack(
+  message: StompMessage,
+  options: StompPutBackOptions,
+): { copy: Outgoing; result: StompPutBackResult } {
+  const { destination } = message.route;
+  const given = checkOptions(options, '');
+  const attempt = attemptOf(message);
+  if (message.settled) {
+    throw new StompError('STOMP_INVALID_MESSAGE', `This message of ${destination} has been settled already.`);
+  }
+  if (attempt >= (given.attempts ?? 3)) {
+    const failure = { reason: given.reason ?? 'Put back too often.', attempts: attempt };
+    const copy = deadLetterCopy(message, given.deadLetter ?? deadLetterQueueOf(destination), failure);
+    return { copy, result: 'dead-lettered' };
+  }
+  const copy = retryCopy(message, attempt + 1, given.delay);
+  if (copy) return { copy, result: 'requeued' };
+  throw new StompError(
+    'STOMP_UNSUPPORTED',
+    `Cannot put a message back to ${destination}, which is not one queue: others would get it again. ` +
+      'Dead-letter it with { attempts: 1 }.',
+  );
+}

@@ -1,0 +1,29 @@
+import { messageOf } from '../protocol/error.js';
+import type { StompFrame } from '../protocol/frame.js';
+
+type Trace = (direction: 'in' | 'out', frame: StompFrame) => void;
+
+/** The frame as it may be shown. Some brokers quote the CONNECT frame in their ERROR. */
+export function withoutPasscode(frame: StompFrame, passcode: string | undefined): StompFrame {
+  const { command, headers, body } = frame;
+  if ('passcode' in headers) return { command, headers: { ...headers, passcode: '***' }, body };
+  if (command !== 'ERROR' || !passcode) return frame;
+
+  // Within a word it is chance, and hiding it there would garble the text and give a short passcode away.
+  const literal = passcode.replace(/\W/g, (character) => (character === '\\' ? '\\\\+' : `\\${character}`));
+  const pattern = new RegExp(`(?<![a-z])${literal}(?![a-z])`, 'g');
+  const hide = (text: string): string => text.replace(pattern, '***');
+  const hidden = Object.entries(headers).map(([name, value]) => [name, hide(value)] as const);
+  return { command, headers: Object.fromEntries(hidden), body: Buffer.from(hide(body.toString())) };
+}
+
+/** The user's trace hook, made unable to see the passcode or to break the session. */
+export function guardTrace(trace: Trace, passcode: string | undefined): Trace {
+  return (direction, frame) => {
+    try {
+      trace(direction, withoutPasscode(frame, passcode));
+    } catch (error) {
+      process.emitWarning(`The "trace" hook threw: ${messageOf(error)}`, 'StompWarning');
+    }
+  };
+}
