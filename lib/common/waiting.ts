@@ -15,6 +15,19 @@ export function onAbort(
   return () => signal?.removeEventListener('abort', call);
 }
 
+/**
+ * Calls `expire` after `ms`, but only once the answers that arrived during a blocked event loop have been read.
+ * Returns the function that cancels it.
+ */
+export function timeOut(ms: number, expire: () => void): () => void {
+  let immediate: NodeJS.Immediate | undefined;
+  const timer = setTimeout(() => (immediate = setImmediate(expire)), ms);
+  return () => {
+    clearTimeout(timer);
+    clearImmediate(immediate);
+  };
+}
+
 /** Resolves after `ms`, or as soon as `signal` aborts. */
 export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   return new Promise((resolve) => {

@@ -17,6 +17,7 @@ export const activemq: Dialect = {
   // The body is a Java stack trace.
   wordsOf: (error) => error.headers.message ?? generic.wordsOf(error),
 
+  refusalEndsSession: 'no',
   sendHeaders(message) {
     // On either fault it would close the socket without a word.
     requireNumbers(message.headers, NUMERIC_HEADERS);

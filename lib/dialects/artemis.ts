@@ -13,6 +13,7 @@ export const artemis: Dialect = {
 
   meaningOf: ({ headers }) => ({ refusal: 'receipt-id' in headers, fatal: false }),
 
+  refusalEndsSession: 'no',
   sendHeaders(message) {
     requireNumbers(message.headers, ['priority', 'expires']);
     const headers = jmsSendHeaders(message, 'AMQ_SCHEDULED_DELAY');

@@ -52,8 +52,8 @@ export interface Dialect {
   meaningOf(error: StompFrame): ErrorMeaning;
   wordsOf(error: StompFrame): string;
 
-  /** A refused SEND ends the session, and with it every delivery in progress. */
-  readonly refusalEndsSession: boolean;
+  /** Whether a refused SEND ends the session, and with it every delivery in progress. */
+  readonly refusalEndsSession: 'yes' | 'no' | 'perhaps';
   /**
    * Set where an ERROR does not say which frame it refuses. Messages with one key are accepted or refused
    * alike, so the first of each can be sent by itself.

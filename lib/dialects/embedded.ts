@@ -5,6 +5,7 @@ import { commonSubscribeHeaders, generic, jmsSendHeaders } from './generic.js';
 export const embedded: Dialect = {
   ...generic,
   recognises: ({ server }) => server?.startsWith('nestjs-stomp-broker') ?? false,
+  meaningOf: ({ headers }) => ({ refusal: 'receipt-id' in headers, fatal: true }),
 
   sendHeaders: (message) => jmsSendHeaders(message, 'x-delay'),
   subscribeHeaders(interest) {

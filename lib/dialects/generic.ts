@@ -40,7 +40,7 @@ export const generic: Dialect = {
     return [...parts].filter(Boolean).join(': ').replace(/\s+/g, ' ') || 'no reason given';
   },
 
-  refusalEndsSession: false,
+  refusalEndsSession: 'perhaps',
   sendHeaders(message) {
     if (message.delay) throw unsupported(BROKER, 'delay a message', NAME_THE_DIALECT);
     return jmsSendHeaders(message, '');

@@ -12,9 +12,9 @@ const NUMERIC_HEADERS = ['priority', 'expiration', 'timestamp'];
 
 /** Errors of the STOMP plugin itself. Any other comes from the broker behind it, and ends the session. */
 const SURVIVABLE = /^(?:Invalid|Unknown|Missing|Bad transaction|Subscription not found|Message not found)/;
-/** Errors that are about the session, or about an ACK, and so about no frame that awaits a receipt. */
+/** Errors about the session, an ACK, or a delivery that crossed an UNSUBSCRIBE: no receipt is owed for those. */
 const UNPROVOKED =
-  /connection_forced|shutdown|AMQP (?:connection|channel) died|Server cancelled|not found: Message with id|delivery (?:tag|acknowledgement)/i;
+  /connection_forced|shutdown|AMQP (?:connection|channel) died|Server cancelled|(?:Subscription|Message) not found|delivery (?:tag|acknowledgement)/i;
 
 /** RabbitMQ with its STOMP or Web STOMP plugin, and so Amazon MQ for RabbitMQ. */
 export const rabbitmq: Dialect = {
@@ -31,7 +31,7 @@ export const rabbitmq: Dialect = {
     return { refusal: !UNPROVOKED.test(words), fatal: !SURVIVABLE.test(words) };
   },
 
-  refusalEndsSession: true,
+  refusalEndsSession: 'yes',
   admissionKey({ destination, delay, headers }) {
     if (delay) return `${destination}\n${bucketOf(delay)}`;
     const route = destination.startsWith('/queue/') ? destination : SHARED_ROUTE.exec(destination)?.[0];

@@ -1,4 +1,4 @@
-import { aborted, onAbort } from '../common/waiting.js';
+import { aborted, onAbort, timeOut } from '../common/waiting.js';
 import type { StompError } from '../protocol/error.js';
 import type { StompHeaders } from '../protocol/frame.js';
 import type { Link } from './link.js';
@@ -31,10 +31,10 @@ export class Confirmation implements ReceiptWaiter {
       const { info, settings } = this.link;
       const timeout = (): void => this.fail(receiptTimeout(this.what, info.endpoint, settings.sendTimeout));
       const woken = new Promise<void>((resolve) => (this.wake = resolve));
-      const timer = setTimeout(timeout, settings.sendTimeout);
+      const cancelTimeout = timeOut(settings.sendTimeout, timeout);
       const stopListening = onAbort(signal, (signal) => this.fail(aborted(this.what, signal)));
       await woken;
-      clearTimeout(timer);
+      cancelTimeout();
       stopListening();
     }
     if (this.failure) throw this.failure;

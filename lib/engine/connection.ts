@@ -9,7 +9,12 @@ import type { StompMessage } from './message.js';
 import type { StompConnectionOptions, StompFrameOptions, StompWaitOptions } from './options.js';
 import type { Operation, Ticket } from './outbox.js';
 import { checkSendOptions, toOutgoing, userHeaders, type StompSendOptions } from './outgoing.js';
-import { planPutBack, type StompPutBackOptions, type StompPutBackResult } from './put-back.js';
+import {
+  planPutBack,
+  settledAlready,
+  type StompPutBackOptions,
+  type StompPutBackResult,
+} from './put-back.js';
 import { Send, SendAtomically, type Done } from './sending.js';
 import { resolveSettings, type Settings } from './settings.js';
 import { toSubscribeRequest, type StompSubscribeOptions } from './subscribe-options.js';
@@ -21,6 +26,7 @@ import { StompTransaction } from './transaction.js';
 export class StompConnection extends Emitter<StompConnectionEvents> {
   // Truly private, so that a logged connection does not show its passcode.
   readonly #lifecycle: Lifecycle;
+  readonly #beingPutBack = new Set<StompMessage>();
   #subscriptions = 0;
 
   /** Checks the options. Use this and `open()` to listen for events from the start; otherwise use `connect()`. */
@@ -116,14 +122,25 @@ export class StompConnection extends Emitter<StompConnectionEvents> {
    * copy and the ack are one transaction. Unlike NACK, this does the same on every broker.
    */
   async putBack(message: StompMessage, options: StompPutBackOptions = {}): Promise<StompPutBackResult> {
+    if (message.settled || this.#beingPutBack.has(message)) throw settledAlready(message);
     const { copy, result } = planPutBack(message, options);
-    await this.confirmed((done) => this.submit(new SendAtomically([copy], message, done)));
-    return result;
+    this.#beingPutBack.add(message);
+    try {
+      await this.confirmed((done) => this.submit(new SendAtomically([copy], message, done)));
+      return result;
+    } finally {
+      this.#beingPutBack.delete(message);
+    }
   }
 
   /** Waits up to `gracePeriod` for unconfirmed sends, then disconnects. Those still unconfirmed reject. */
   async close(options?: StompFrameOptions): Promise<void> {
     await this.#lifecycle.close(userHeaders(options?.headers, ['receipt']));
+  }
+
+  /** @internal For a caller who has used up part of the grace period already. */
+  closeWithin(gracePeriod?: number): Promise<void> {
+    return this.#lifecycle.close({}, gracePeriod);
   }
 
   /** @internal */
@@ -134,6 +151,11 @@ export class StompConnection extends Emitter<StompConnectionEvents> {
   /** @internal Of the current session. */
   get dialect(): Dialect | undefined {
     return this.#lifecycle.link?.dialect;
+  }
+
+  /** @internal Why there is no session. */
+  get outage(): StompError | undefined {
+    return this.#lifecycle.outbox.outage;
   }
 
   /** @internal Gives no ticket if the connection has been closed, which the operation is then told. */

@@ -1,13 +1,13 @@
 import { jitteredDelay } from '../common/backoff.js';
 import { onAbort, sleep } from '../common/waiting.js';
 import { messageOf, StompError } from '../protocol/error.js';
+import { isTlsFault } from './dial.js';
 import type { Endpoint } from './endpoints.js';
 import { handshake, type Session } from './handshake.js';
 import type { Settings } from './settings.js';
 
 /** A session that lasted this long was sound: the next wait starts from the shortest again. */
 const STABLE_AFTER = 5000;
-const TLS_FAULT = /^ERR_(?:SSL|TLS|OSSL)|CERT|^UNABLE_TO_|^EPROTO$/;
 
 /** Finds a broker that says CONNECTED: tries each endpoint in turn, and waits longer after each round. */
 export class Connector {
@@ -122,10 +122,6 @@ function explain({ label }: Endpoint, cause: unknown): StompError {
       ? 'The port does not speak TLS: use stomp://, or the port of the TLS listener.'
       : 'TLS failed: check "tls.ca", the client certificate, and the name in the broker\'s certificate.';
   return new StompError('STOMP_UNREACHABLE', `${prefix} ${words}. ${advice}`, { cause });
-}
-
-function isTlsFault(error: unknown): boolean {
-  return TLS_FAULT.test(String((error as { code?: unknown } | undefined)?.code));
 }
 
 /** Whether the fault is in the configuration, so that waiting will not mend it. */

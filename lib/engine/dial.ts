@@ -7,6 +7,12 @@ import { subprotocols, webSocketStream } from '../socket/websocket.js';
 import type { Endpoint } from './endpoints.js';
 import type { Settings } from './settings.js';
 
+const TLS_FAULT = /^ERR_(?:SSL|TLS|OSSL)|CERT|^UNABLE_TO_|^EPROTO$/;
+
+export function isTlsFault(error: unknown): boolean {
+  return TLS_FAULT.test(String((error as { code?: unknown } | undefined)?.code));
+}
+
 /** Opens the byte stream to a broker. If `signal` aborts first, nothing stays open. */
 export async function dial(endpoint: Endpoint, settings: Settings, signal: AbortSignal): Promise<Duplex> {
   signal.throwIfAborted();
@@ -42,6 +48,8 @@ async function dialWebSocket(
     // Roomy, so that a frame somewhat past the limit is skipped by the parser and does not end the session.
     maxPayload: Math.min(Math.max(maxFrameSize * 2, 128 * 1024 * 1024), 2 ** 31 - 1),
     perMessageDeflate: false,
+    // RabbitMQ puts binary bodies into text messages too.
+    skipUTF8Validation: true,
   });
   try {
     await once(socket, 'open', { signal });

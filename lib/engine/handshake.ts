@@ -6,12 +6,12 @@ import { BACKSLASH_ESCAPING } from '../protocol/escaping.js';
 import type { StompFrame, StompHeaders } from '../protocol/frame.js';
 import { heartbeatHeader, negotiateHeartbeat, negotiateVersion } from '../protocol/negotiation.js';
 import { FrameSocket } from '../socket/frame-socket.js';
-import { dial } from './dial.js';
+import { dial, isTlsFault } from './dial.js';
 import type { Endpoint } from './endpoints.js';
 import type { StompConnectionInfo } from './events.js';
 import type { StompCredentials } from './options.js';
 import { guardTrace, withoutPasscode } from './redaction.js';
-import type { Settings } from './settings.js';
+import { checkCredentials, type Settings } from './settings.js';
 
 /** A socket on which the broker has just said CONNECTED. */
 export interface Session {
@@ -46,12 +46,15 @@ export async function handshake(
 }
 
 async function freshCredentials(endpoint: Endpoint, { credentials }: Settings): Promise<StompCredentials> {
+  if (!credentials) return endpoint;
+  let given: unknown;
   try {
-    const { login = endpoint.login, passcode = endpoint.passcode } = credentials ? await credentials() : {};
-    return { login, passcode };
+    given = await credentials();
   } catch (cause) {
     throw new StompError('STOMP_UNREACHABLE', `"credentials" failed: ${messageOf(cause)}`, { cause });
   }
+  const { login = endpoint.login, passcode = endpoint.passcode } = checkCredentials(given, 'credentials()');
+  return { login, passcode };
 }
 
 function connectHeaders(endpoint: Endpoint, settings: Settings, credentials: StompCredentials): StompHeaders {
@@ -99,7 +102,8 @@ async function exchange(
         onFrame,
         onOversized: fail,
         onFault: () => fail(new StompError('STOMP_PROTOCOL_ERROR', NOT_STOMP)),
-        onClose: (cause) => fail(closedEarly(cause)),
+        // In TLS 1.3 a client certificate is refused only after the handshake seems complete.
+        onClose: (cause) => fail(isTlsFault(cause) ? (cause as Error) : closedEarly(cause)),
       },
       {
         maxFrameSize: settings.maxFrameSize,

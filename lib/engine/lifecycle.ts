@@ -53,9 +53,9 @@ export class Lifecycle implements LinkOwner, SubscriberOwner {
     }));
   }
 
-  close(headers: StompHeaders): Promise<void> {
+  close(headers: StompHeaders, gracePeriod = this.settings.gracePeriod): Promise<void> {
     this.refusal ??= new StompError('STOMP_CLOSED', `The connection to ${this.endpoint} has been closed.`);
-    return (this.closing ??= this.shutDown(headers));
+    return (this.closing ??= this.shutDown(headers, gracePeriod));
   }
 
   /** Ends everything at once. Without an error, it is the last step of `close()`. */
@@ -66,7 +66,9 @@ export class Lifecycle implements LinkOwner, SubscriberOwner {
     this.link?.destroy();
     this.outbox.failAll((what) => error ?? this.unconfirmed(what));
     for (const subscriber of this.subscribers.values()) subscriber.end(error);
-    this.events.emit('close', error);
+    const heard = this.events.emit('close', error);
+    // Once `open()` has resolved, nothing else tells a listening consumer that its messages have stopped.
+    if (error && !heard && this.info) this.report(error);
   }
 
   report(error: StompError): void {
@@ -85,13 +87,11 @@ export class Lifecycle implements LinkOwner, SubscriberOwner {
     this.link = undefined;
     if (this.onSocketClosed) return this.onSocketClosed();
     if (this.ended.signal.aborted) return;
-    this.outbox.detach(loss);
+    const isExplained = this.outbox.detach(loss);
     for (const subscriber of this.subscribers.values()) subscriber.onDisconnect(loss.error);
     this.events.emit('disconnect', loss.error);
     if (this.settings.reconnect.attempts === 0) return this.end(loss.error);
-    this.connector
-      .reconnect(this.ended.signal, loss.refusal !== undefined)
-      .catch((error: StompError) => this.end(error));
+    this.connector.reconnect(this.ended.signal, isExplained).catch((error: StompError) => this.end(error));
   }
 
   private adopt(session: Session): void {
@@ -105,8 +105,8 @@ export class Lifecycle implements LinkOwner, SubscriberOwner {
     if (!isFirst) this.events.emit('reconnect', session.info);
   }
 
-  private async shutDown(headers: StompHeaders): Promise<void> {
-    const deadline = performance.now() + this.settings.gracePeriod;
+  private async shutDown(headers: StompHeaders, gracePeriod: number): Promise<void> {
+    const deadline = performance.now() + gracePeriod;
     const timeLeft = (): number => deadline - performance.now();
     if (this.opening) await finishesWithin(timeLeft(), this.outbox.drained());
     const commits = [...(this.link?.transactions ?? [])].map((transaction) => transaction.settled());

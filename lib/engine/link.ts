@@ -46,7 +46,7 @@ export class Link implements FrameListener {
   readonly admitted = new Set<string>();
   /** Whether frames may be written. */
   open = true;
-  /** Set once a SEND that may be refused has gone without a receipt: an ERROR could then be about that. */
+  /** Set once nobody awaits the answer to a frame that may be refused: an ERROR could then be about that. */
   hasBlindSends = false;
   replyAddress: string | undefined;
   honoursDelays: boolean | undefined;
@@ -156,15 +156,11 @@ export class Link implements FrameListener {
     const cause = this.lastError?.error ?? fault;
     const reason =
       this.lastError?.error.brokerMessage ?? (fault ? messageOf(fault) : 'The broker closed it.');
-    const error = new StompError(
-      'STOMP_CONNECTION_LOST',
-      `Lost the connection to ${this.info.endpoint}: ${reason}`,
-      {
-        cause,
-      },
-    );
+    const message = `Lost the connection to ${this.info.endpoint}: ${reason}`;
+    const error = new StompError('STOMP_CONNECTION_LOST', message, { cause });
     this.receipts.failAll(error);
-    this.owner.onLost({ error, refusal: this.lastError?.refusal });
+    // What this session has confirmed or refused must first reach its caller, through any chain of promises.
+    setImmediate(() => this.owner.onLost({ error, refusal: this.lastError?.refusal }));
   }
 
   onDrain(): void {
@@ -172,6 +168,7 @@ export class Link implements FrameListener {
   }
 
   onHeartbeat(direction: 'in' | 'out'): void {
+    if (direction === 'in') this.lastError = undefined;
     this.info.heartbeat[direction === 'in' ? 'received' : 'sent']++;
     this.owner.events.emit('heartbeat', direction);
   }

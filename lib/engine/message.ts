@@ -79,13 +79,13 @@ export class StompMessage {
 
   /** @internal Counts the message towards back-pressure, until `release`. */
   hold(): void {
-    if (!this.#held) this.#route.link.addBacklog(this.body.length + OVERHEAD);
+    if (!this.#held) this.#route.addBacklog(this.body.length + OVERHEAD);
     this.#held = true;
   }
 
   /** @internal */
   release(): void {
-    if (this.#held) this.#route.link.addBacklog(-this.body.length - OVERHEAD);
+    if (this.#held) this.#route.addBacklog(-this.body.length - OVERHEAD);
     this.#held = false;
   }
 

@@ -103,7 +103,8 @@ export class Outbox {
     this.pump();
   }
 
-  detach({ error, refusal }: Loss): void {
+  /** Tells whether the loss is explained: by a refusal, or by an operation that ends every session. */
+  detach({ error, refusal }: Loss): boolean {
     const tickets = this.unfinished.list();
     const flying = tickets.filter((ticket) => ticket.link);
     this.link = this.blocker = undefined;
@@ -117,9 +118,10 @@ export class Outbox {
     for (const ticket of flying) {
       if (refusal !== 'attributed') ticket.losses++;
       if (refusal === 'anonymous') ticket.losses = Math.max(ticket.losses, SUSPECT_AFTER_LOSSES);
-      if (!ticket.operation.repeatable || ticket.losses >= FAIL_AFTER_LOSSES)
-        ticket.fail(lossOf(ticket, error));
+      if (ticket.operation.repeatable && ticket.losses < FAIL_AFTER_LOSSES) continue;
+      ticket.fail(lossOf(ticket, error));
     }
+    return refusal !== undefined || flying.some(({ losses }) => losses >= FAIL_AFTER_LOSSES);
   }
 
   /** Resolves when nothing is left unfinished. */
@@ -140,7 +142,11 @@ export class Outbox {
     this.unfinished.delete(ticket);
     this.bytes -= ticket.operation.size;
     if (ticket.link) this.inFlight--;
-    if (ticket.receiptId !== undefined) ticket.link?.receipts.take(ticket.receiptId);
+    if (ticket.link && ticket.receiptId !== undefined) {
+      ticket.link.receipts.take(ticket.receiptId);
+      // It was given up, and the broker may still refuse it.
+      if (error?.code !== 'STOMP_REFUSED') ticket.link.hasBlindSends = true;
+    }
     if (this.blocker === ticket) this.blocker = undefined;
     ticket.operation.finish(error);
     if (this.unfinished.size === 0) this.onEmpty?.();
@@ -213,7 +219,10 @@ export class Outbox {
 }
 
 function lossOf({ operation, losses }: Ticket, cause: StompError): StompError {
-  const times = operation.repeatable ? `${losses} times ` : '';
-  const message = `The connection was lost ${times}before ${operation.describe()} was confirmed. ${cause.message}`;
+  const unconfirmed = `before ${operation.describe()} was confirmed`;
+  const problem = operation.repeatable
+    ? `${losses} times ${unconfirmed}. The broker may be refusing it without a word: see its log.`
+    : `${unconfirmed}.`;
+  const message = `The connection was lost ${problem} ${cause.message}`;
   return new StompError('STOMP_CONNECTION_LOST', message, { cause });
 }

@@ -1,3 +1,4 @@
+import { isUint8Array } from 'node:util/types';
 import { gzipSync } from 'node:zlib';
 import * as check from '../common/option-checks.js';
 import type { Outgoing } from '../dialects/dialect.js';
@@ -28,6 +29,8 @@ export interface StompSendOptions extends StompMessageOptions, StompWaitOptions 
   /** Overrides the connection's `receipts`. */
   receipt?: boolean;
 }
+
+export type { Outgoing };
 
 export const MESSAGE_CHECKS = {
   headers: check.object<StompHeaderValues>(),
@@ -84,7 +87,7 @@ export function toOutgoing(
   maxFrameSize: number,
 ): Outgoing {
   checkDestination(destination);
-  if (typeof body !== 'string' && !ArrayBuffer.isView(body)) {
+  if (typeof body !== 'string' && !isUint8Array(body)) {
     throw invalid(`The body for ${destination} must be a string or bytes. Use JSON.stringify for an object.`);
   }
   // No UTF-16 unit takes more than three bytes, so most bodies need not be measured.

@@ -26,6 +26,10 @@ const checkOptions = check.shape({
   reason: check.string,
 });
 
+export function settledAlready({ destination }: StompMessage): StompError {
+  return new StompError('STOMP_INVALID_MESSAGE', `This message of ${destination} has been settled already.`);
+}
+
 /** The copy that takes the place of `message`. */
 export function planPutBack(
   message: StompMessage,
@@ -34,9 +38,6 @@ export function planPutBack(
   const { destination } = message.route;
   const given = checkOptions(options, '');
   const attempt = attemptOf(message);
-  if (message.settled) {
-    throw new StompError('STOMP_INVALID_MESSAGE', `This message of ${destination} has been settled already.`);
-  }
   if (attempt >= (given.attempts ?? 3)) {
     const failure = { reason: given.reason ?? 'Put back too often.', attempts: attempt };
     const copy = deadLetterCopy(message, given.deadLetter ?? deadLetterQueueOf(destination), failure);

@@ -22,7 +22,9 @@ export class Route implements Receiver {
   private subscribed = true;
   private unsettled = 0;
   /** In `client` mode, the unsettled messages in order. */
-  private readonly earlier: Set<StompMessage> | undefined;
+  private earlier: Set<StompMessage> | undefined;
+  /** Its share of the link's backlog. Undefined once it has been removed. */
+  private backlog: number | undefined = 0;
 
   constructor(
     readonly link: Link,
@@ -50,6 +52,16 @@ export class Route implements Receiver {
   remove(): void {
     this.close();
     if (this.link.receivers.get(this.id) === this) this.link.receivers.delete(this.id);
+    // Nobody may come for its messages now, and they must not keep the connection from reading.
+    if (this.backlog) this.link.addBacklog(-this.backlog);
+    this.backlog = undefined;
+  }
+
+  /** Counts bytes that its consumer has yet to deal with; negative when it has. */
+  addBacklog(bytes: number): void {
+    if (this.backlog === undefined) return;
+    this.backlog += bytes;
+    this.link.addBacklog(bytes);
   }
 
   receive({ headers, body }: StompFrame): void {
@@ -95,7 +107,8 @@ export class Route implements Receiver {
   unsettle(message: StompMessage): void {
     message.settled = false;
     this.unsettled++;
-    this.earlier?.add(message);
+    // It is older than all that are unsettled, and its next ACK must not pass for theirs.
+    this.earlier &&= new Set([message, ...this.earlier]);
   }
 
   private write(message: StompMessage, command: Settlement, extra: StompHeaders | undefined): void {

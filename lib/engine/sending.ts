@@ -38,9 +38,8 @@ export class Send implements Operation {
 
   unprovenKeys(link: Link): readonly string[] | undefined {
     const key = unprovenKey(link, this.message);
-    if (key === undefined) return undefined;
-    if (this.receipt) return [key];
-    link.hasBlindSends = true;
+    if (this.receipt) return key === undefined ? undefined : [key];
+    if (!isProven(link, this.message)) link.hasBlindSends = true;
     return undefined;
   }
 
@@ -76,8 +75,7 @@ export class SendRequest extends Send {
   override write(link: Link, waiter: ReceiptWaiter): string | undefined {
     this.message.headers['reply-to'] = link.replyAddress!;
     // On a route that is known to be good, the reply is all the confirmation needed.
-    const isProven = link.dialect.admissionKey !== undefined && unprovenKey(link, this.message) === undefined;
-    return super.write(link, waiter, this.receipt && !isProven);
+    return super.write(link, waiter, this.receipt && !isProven(link, this.message));
   }
 }
 
@@ -116,6 +114,11 @@ export class SendAtomically implements Operation {
       (error: StompError) => (link.open || error.code !== 'STOMP_CONNECTION_LOST') && waiter.onRefusal(error),
     );
   }
+}
+
+/** Whether the broker has accepted the like of this message on this session. */
+function isProven(link: Link, message: Outgoing): boolean {
+  return link.dialect.admissionKey !== undefined && unprovenKey(link, message) === undefined;
 }
 
 function unprovenKey(link: Link, message: Outgoing): string | undefined {

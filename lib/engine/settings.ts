@@ -36,6 +36,8 @@ const oneLine: check.Check<string> = (value, name) => {
   return text;
 };
 
+export const checkCredentials = check.shape({ login: oneLine, passcode: oneLine });
+
 const HOST_CHECKS = {
   login: oneLine,
   passcode: oneLine,

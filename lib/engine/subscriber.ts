@@ -12,6 +12,8 @@ import type { SubscribeRequest } from './subscribe-options.js';
 
 /** Slow, because on some brokers each refusal also ends the session of the other subscriptions. */
 const RENEWAL_BACKOFF = { delay: 1000, maxDelay: 60_000, multiplier: 2 };
+/** A SUBSCRIBE that was unconfirmed at the end of this many sessions in a row is taken for refused. */
+const REFUSED_AFTER_LOSSES = 3;
 
 export interface SubscriberOwner {
   readonly outbox: Outbox;
@@ -34,6 +36,7 @@ export class Subscriber {
   private ticket: Ticket | undefined;
   private retryTimer: NodeJS.Timeout | undefined;
   private refusals = 0;
+  private losses = 0;
 
   constructor(
     readonly id: string,
@@ -65,6 +68,7 @@ export class Subscriber {
   }
 
   onDisconnect(error: StompError): void {
+    if (this.route && this.ticket) this.losses++;
     this.route = undefined;
     if (this.state === 'started') this.ticket?.fail(error);
     this.listener.onRouteEnded();
@@ -105,8 +109,9 @@ export class Subscriber {
 
   private renew(): void {
     this.subscribe((cause) => {
-      if (!cause) this.refusals = 0;
-      if (!cause || cause.code === 'STOMP_CONNECTION_LOST' || this.state === 'stopped') return;
+      if (!cause) this.refusals = this.losses = 0;
+      if (!cause || this.state === 'stopped') return;
+      if (cause.code === 'STOMP_CONNECTION_LOST' && this.losses < REFUSED_AFTER_LOSSES) return;
       const delay = jitteredDelay(RENEWAL_BACKOFF, this.refusals++);
       this.retryTimer = setTimeout(() => {
         this.retryTimer = undefined;

@@ -2,7 +2,7 @@ import { Fifo } from '../common/fifo.js';
 import * as check from '../common/option-checks.js';
 import { aborted, onAbort } from '../common/waiting.js';
 import { messageOf, quote, StompError } from '../protocol/error.js';
-import type { StompHeaders } from '../protocol/frame.js';
+import type { StompAckMode, StompHeaders } from '../protocol/frame.js';
 import type { StompMessage } from './message.js';
 import type { StompFrameOptions, StompWaitOptions } from './options.js';
 import { userHeaders } from './outgoing.js';
@@ -17,6 +17,12 @@ export interface StompReceiveOptions extends StompWaitOptions {
   timeout?: number;
 }
 
+const FATE_OF_SKIPPED: Record<StompAckMode, string> = {
+  auto: 'is lost',
+  client: 'the next cumulative ack may discard',
+  'client-individual': 'stays unacknowledged',
+};
+
 const checkReceiveOptions = check.shape({ timeout: check.duration(), signal: check.object<AbortSignal>() });
 
 /**
@@ -24,6 +30,8 @@ const checkReceiveOptions = check.shape({ timeout: check.duration(), signal: che
  * all listeners, and is kept while there is neither.
  */
 export class StompSubscription implements AsyncIterable<StompMessage> {
+  // Truly private, so that a logged subscription does not drag the connection and its passcode along.
+  readonly #subscriber: Subscriber;
   private listeners: readonly StompMessageListener[] = [];
   private readonly kept = new Fifo<StompMessage>();
   private readonly receivers = new Set<(outcome: StompMessage | StompError) => void>();
@@ -31,7 +39,8 @@ export class StompSubscription implements AsyncIterable<StompMessage> {
   private unsubscribing: Promise<void> | undefined;
 
   /** @internal */
-  constructor(private readonly subscriber: Subscriber) {
+  constructor(subscriber: Subscriber) {
+    this.#subscriber = subscriber;
     subscriber.listener = {
       onMessage: (message) => this.deliver(message),
       onSkipped: (error, headers) => this.reportSkipped(error, headers),
@@ -41,16 +50,16 @@ export class StompSubscription implements AsyncIterable<StompMessage> {
   }
 
   get id(): string {
-    return this.subscriber.id;
+    return this.#subscriber.id;
   }
 
   get destination(): string {
-    return this.subscriber.request.destination;
+    return this.#subscriber.request.destination;
   }
 
   /** Whether the broker has confirmed the subscription on the current session. */
   get active(): boolean {
-    return this.subscriber.active;
+    return this.#subscriber.active;
   }
 
   /** Adds a listener. It first gets the messages that were kept. */
@@ -87,7 +96,7 @@ export class StompSubscription implements AsyncIterable<StompMessage> {
   /** Ends the subscription. Acknowledge first: what is unacknowledged now can no longer be settled. */
   async unsubscribe(options: StompFrameOptions & StompWaitOptions = {}): Promise<void> {
     const headers = userHeaders(options.headers, ['id', 'receipt']);
-    return (this.unsubscribing ??= this.subscriber.stop(headers, options.signal));
+    return (this.unsubscribing ??= this.#subscriber.stop(headers, options.signal));
   }
 
   private deliver(message: StompMessage): void {
@@ -136,7 +145,7 @@ export class StompSubscription implements AsyncIterable<StompMessage> {
   }
 
   private get isAuto(): boolean {
-    return this.subscriber.request.ack === 'auto';
+    return this.#subscriber.request.ack === 'auto';
   }
 
   private takeKept(): StompMessage | undefined {
@@ -157,22 +166,17 @@ export class StompSubscription implements AsyncIterable<StompMessage> {
     this.ending ??=
       error ?? new StompError('STOMP_CLOSED', `The subscription to ${this.destination} has ended.`);
     this.dropRedelivered();
-    // Nobody may come for the rest, and they must not keep the connection from reading.
-    for (const message of this.kept.takeAll()) {
-      message.release();
-      this.kept.push(message);
-    }
     for (const receiver of this.receivers) receiver(this.ending);
   }
 
   private reportThrown(cause: unknown): void {
     const message = `A listener on ${this.destination} failed: ${messageOf(cause)}`;
-    this.subscriber.owner.report(new StompError('STOMP_HANDLER_FAILED', message, { cause }));
+    this.#subscriber.owner.report(new StompError('STOMP_HANDLER_FAILED', message, { cause }));
   }
 
   private reportSkipped(cause: StompError, headers: StompHeaders): void {
-    const fate = this.isAuto ? 'is lost' : 'stays unacknowledged';
+    const fate = FATE_OF_SKIPPED[this.#subscriber.request.ack];
     const message = `Skipped the message ${quote(headers['message-id'] ?? '')} of ${this.destination}, which ${fate}.`;
-    this.subscriber.owner.report(new StompError(cause.code, `${message} ${cause.message}`, { cause }));
+    this.#subscriber.owner.report(new StompError(cause.code, `${message} ${cause.message}`, { cause }));
   }
 }

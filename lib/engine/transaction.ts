@@ -22,18 +22,18 @@ interface HeldSettlement {
 /** Sends and acks that take effect together. It belongs to one session, and fails if that is lost. */
 export class StompTransaction {
   readonly id: string;
-  private readonly confirmation: Confirmation;
+  // Truly private, so that a logged transaction does not drag the connection and its passcode along.
+  readonly #link: Link;
+  readonly #confirmation: Confirmation;
   /** Written last, so that no refused SEND can follow an ACK that has already been applied. */
   private readonly settlements: HeldSettlement[] = [];
   private outcome: Promise<void> | undefined;
 
   /** @internal */
-  constructor(
-    private readonly link: Link,
-    options?: StompFrameOptions,
-  ) {
+  constructor(link: Link, options?: StompFrameOptions) {
+    this.#link = link;
     this.id = link.spareTransactionIds.pop() ?? link.nextId('tx');
-    this.confirmation = new Confirmation(link, 'the transaction');
+    this.#confirmation = new Confirmation(link, 'the transaction');
     link.write('BEGIN', this.headersFor(options));
     link.transactions.add(this);
   }
@@ -44,23 +44,23 @@ export class StompTransaction {
     const transaction = new StompTransaction(link);
     try {
       for (const message of messages) transaction.write(message);
+      if (input) transaction.ack(input);
     } catch (error) {
-      transaction.confirmation.onRefusal(error as StompError);
+      transaction.#confirmation.onRefusal(error as StompError);
     }
-    if (input) transaction.ack(input);
     return transaction.commit();
   }
 
   /** Adds a message. If the broker refuses it, `commit()` rejects. */
   send(destination: string, body: string | Uint8Array = '', options: StompMessageOptions = {}): void {
     this.requireOpen();
-    const { maxFrameSize } = this.link.settings;
+    const { maxFrameSize } = this.#link.settings;
     const message = toOutgoing(destination, body, checkMessageOptions(options, ''), maxFrameSize);
     try {
       this.write(message);
     } catch (error) {
       if ((error as StompError).code !== 'STOMP_REFUSED') throw error;
-      this.confirmation.onRefusal(error as StompError);
+      this.#confirmation.onRefusal(error as StompError);
     }
   }
 
@@ -86,14 +86,14 @@ export class StompTransaction {
     if (this.outcome) {
       // After a failed commit there is nothing left to undo, so this is safe in a `catch`.
       const committed = await this.outcome.then(
-        () => !this.confirmation.failure,
+        () => !this.#confirmation.failure,
         () => false,
       );
       if (committed) this.requireOpen();
       return;
     }
     const headers = this.headersFor(options);
-    this.confirmation.onLoss(new StompError('STOMP_TRANSACTION_ENDED', 'The transaction was aborted.'));
+    this.#confirmation.onLoss(new StompError('STOMP_TRANSACTION_ENDED', 'The transaction was aborted.'));
     return this.end(this.writeAbort(headers, options?.signal));
   }
 
@@ -103,16 +103,16 @@ export class StompTransaction {
   }
 
   private write(message: Outgoing): void {
-    if (this.confirmation.failure) return;
-    const headers = this.link.prepareSend(message);
+    if (this.#confirmation.failure) return;
+    const headers = this.#link.prepareSend(message);
     headers.transaction = this.id;
-    this.confirmation.write('SEND', headers, message.body);
+    this.#confirmation.write('SEND', headers, message.body);
   }
 
   private hold(message: StompMessage, command: Settlement, options: StompFrameOptions | undefined): void {
     this.requireOpen();
     message.route.check(command);
-    if (message.route.open && message.route.link !== this.link && this.link.open) {
+    if (message.route.open && message.route.link !== this.#link && this.#link.open) {
       throw new StompError(
         'STOMP_INVALID_MESSAGE',
         'A transaction can settle only messages of its own connection.',
@@ -122,7 +122,8 @@ export class StompTransaction {
   }
 
   private async writeCommit(headers: StompHeaders, signal: AbortSignal | undefined): Promise<void> {
-    const { confirmation, link } = this;
+    const link = this.#link;
+    const confirmation = this.#confirmation;
     const { confirmsBeforeCommit, transactionalAcks } = link.dialect;
     try {
       if (confirmsBeforeCommit) await confirmation.wait(signal);
@@ -136,7 +137,7 @@ export class StompTransaction {
     try {
       await confirmation.write('COMMIT', headers).wait(signal);
     } catch (error) {
-      for (const message of included) message.route.unsettle(message);
+      for (const message of included.reverse()) message.route.unsettle(message);
       throw error;
     }
     // Where an ACK would not be rolled back, it waits until there is nothing left that can fail.
@@ -145,7 +146,7 @@ export class StompTransaction {
 
   private async writeAbort(headers: StompHeaders, signal: AbortSignal | undefined): Promise<void> {
     try {
-      await new Confirmation(this.link, 'the abort').write('ABORT', headers).wait(signal);
+      await new Confirmation(this.#link, 'the abort').write('ABORT', headers).wait(signal);
     } catch (error) {
       if ((error as StompError).code !== 'STOMP_CONNECTION_LOST') throw error;
     }
@@ -161,7 +162,7 @@ export class StompTransaction {
   }
 
   private end(outcome: Promise<void>): Promise<void> {
-    const { transactions, spareTransactionIds, dialect } = this.link;
+    const { transactions, spareTransactionIds, dialect } = this.#link;
     return (this.outcome = outcome.finally(() => {
       transactions.delete(this);
       if (dialect.reusesTransactionIds) spareTransactionIds.push(this.id);
@@ -169,10 +170,10 @@ export class StompTransaction {
   }
 
   private requireCommittable(signal: AbortSignal | undefined): void {
-    if (this.confirmation.failure) throw this.confirmation.failure;
+    if (this.#confirmation.failure) throw this.#confirmation.failure;
     if (signal?.aborted) throw aborted('the transaction', signal);
-    if (!this.link.open) {
-      const message = `The connection to ${this.link.info.endpoint} ended before the commit: nothing took effect.`;
+    if (!this.#link.open) {
+      const message = `The connection to ${this.#link.info.endpoint} ended before the commit: nothing took effect.`;
       throw new StompError('STOMP_CONNECTION_LOST', message);
     }
     const orphan = this.settlements.find(({ message }) => message.route.redelivers && !message.route.open);
