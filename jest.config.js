@@ -11,7 +11,8 @@ const shared = {
   moduleNameMapper: {
     '^nestjs-stomp-transport$': '<rootDir>/lib/index.ts',
     '^nestjs-stomp-transport/(\\w+)$': '<rootDir>/lib/$1/index.ts',
-    '^(\\.{1,2}/.*)\\.c?js$': '$1',
+    '^(\\.{1,2}/.*)\\.js$': '$1',
+    '^\\./load-api\\.cjs$': './load-api.cts',
   },
 };
 

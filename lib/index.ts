@@ -1,0 +1,32 @@
+export type {
+  StompConnection,
+  StompCredentials,
+  StompDialect,
+  StompEndpoint,
+  StompHeaders,
+  StompMessage,
+} from './engine/index.js';
+export { ClientStomp } from './nest/client/client-stomp.js';
+export { StompRecordBuilder, type StompRecord } from './nest/codec/record.js';
+export { StompStatus, type StompEvents } from './nest/events.js';
+export {
+  StompHealthIndicator,
+  type StompHealth,
+  type StompHealthOptions,
+} from './nest/module/stomp.health.js';
+export { StompModule, type StompModuleAsyncOptions } from './nest/module/stomp.module.js';
+export { getStompClientToken, getStompServerToken, InjectStompClient } from './nest/module/tokens.js';
+export type {
+  StompAckAction,
+  StompAckPolicy,
+  StompHandlerOptions,
+  StompOptions,
+  StompRetryOptions,
+} from './nest/options.js';
+export { StompAckInterceptor } from './nest/server/ack.interceptor.js';
+export { StompHeader } from './nest/server/headers.decorator.js';
+export { StompPermanentException } from './nest/server/permanent.exception.js';
+export { ServerStomp, STOMP_TRANSPORT } from './nest/server/server-stomp.js';
+export { StompContext } from './nest/server/stomp.context.js';
+export { StompTransactional, StompTransactionInterceptor } from './nest/server/transaction.interceptor.js';
+export { StompError, type StompErrorCode } from './protocol/error.js';

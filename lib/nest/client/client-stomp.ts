@@ -1,0 +1,168 @@
+import { Logger, type OnApplicationShutdown } from '@nestjs/common';
+import { ClientProxy, type ReadPacket, type WritePacket } from '@nestjs/microservices';
+import { Observable } from 'rxjs';
+import { finishesWithin } from '../../common/waiting.js';
+import type { StompConnection } from '../../engine/connection.js';
+import type { Outgoing } from '../../engine/outgoing.js';
+import { Send, SendAtomically, type Done } from '../../engine/sending.js';
+import { StompError } from '../../protocol/error.js';
+import { Codec } from '../codec/codec.js';
+import { Emits } from '../emits.js';
+import type { StompEvents, StompStatus } from '../events.js';
+import { LazyConnection } from '../lazy-connection.js';
+import type { StompOptions } from '../options.js';
+import { Reporter } from '../reporter.js';
+import { resolveTransportSettings, type TransportSettings } from '../settings.js';
+import { Telemetry } from '../telemetry/telemetry.js';
+import { TransactionScope } from '../transaction-scope.js';
+import { Lanes } from './lanes.js';
+import { Requests } from './requests.js';
+
+/** Emits events and makes requests over STOMP. It connects on first use. */
+export class ClientStomp extends ClientProxy<StompEvents, StompStatus> implements OnApplicationShutdown {
+  // Truly private, so that a logged client does not show its passcode.
+  readonly #settings: TransportSettings;
+  readonly #reporter = new Reporter(new Logger(ClientStomp.name), this._status$);
+  readonly #lanes: Lanes;
+  readonly #emits: Emits;
+  readonly #requests: Requests;
+  #closing: Promise<void> | undefined;
+
+  constructor(options: StompOptions = {}) {
+    super();
+    const settings = (this.#settings = resolveTransportSettings(options));
+    const codec = new Codec(settings);
+    const telemetry = new Telemetry(settings, () => this.#lanes.main.current?.info);
+    this.#lanes = new Lanes(this.#lane('followMain'), this.#lane('followAuxiliary'));
+    this.#emits = new Emits(codec, telemetry, (message, done) => this.#sendEvent(message, done));
+    this.#requests = new Requests(codec, telemetry, this.#lanes, settings.options.requestTimeout ?? 30_000);
+  }
+
+  /** Connects now instead of on first use, or again after `close()`. */
+  async connect(): Promise<StompConnection> {
+    if (this.#closing) await this.#closing;
+    this.#closing = undefined;
+    const connection = this.#lanes.main.get();
+    await connection.open();
+    return connection;
+  }
+
+  /**
+   * Sends an event, whether or not the result is subscribed to. That completes on the broker's receipt, or
+   * within a transaction at once. A failure that nobody has subscribed to is logged.
+   */
+  override emit<Result = void, Input = unknown>(pattern: unknown, data: Input): Observable<Result> {
+    const confirmed = this.dispatchEvent<Result>(this.#packetOf(pattern, data));
+    let listeners = 0;
+    confirmed.catch((cause: unknown) => {
+      if (listeners === 0) this.#reporter.failure('An emit that nobody subscribed to has failed', cause);
+    });
+    return new Observable((subscriber) => {
+      listeners++;
+      confirmed.then(
+        (result) => {
+          subscriber.next(result);
+          subscriber.complete();
+        },
+        (error) => subscriber.error(error),
+      );
+      return () => listeners--;
+    });
+  }
+
+  /** Sends a request each time the result is subscribed to. Unsubscribing stops the wait for its replies. */
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any -- as in ClientProxy, so that callers compile unchanged
+  override send<Result = any, Input = unknown>(pattern: unknown, data: Input): Observable<Result> {
+    return new Observable((subscriber) =>
+      this.publish(this.#packetOf(pattern, data), TransactionScope.bind(this.createObserver(subscriber))),
+    );
+  }
+
+  /**
+   * Holds the emits made while `work` runs, and commits them together when it has succeeded. Within a
+   * transaction of the same connection, it joins that one.
+   */
+  async transaction<Result>(work: () => Result | Promise<Result>): Promise<Result> {
+    const { identity } = this.#settings;
+    if (TransactionScope.current(identity)?.isOpen) return work();
+    return new TransactionScope(identity).complete(work, async (messages) => {
+      if (this.#closing) throw this.#closed();
+      if (messages.length === 0) return;
+      const connection = this.#lanes.forEmit();
+      await connection.confirmed((done) => connection.submit(new SendAtomically(messages, undefined, done)));
+    });
+  }
+
+  override on<Event extends keyof StompEvents>(event: Event, callback: StompEvents[Event]): void {
+    this.#reporter.on(event, callback);
+  }
+
+  /** The engine's connection. */
+  unwrap<T = StompConnection>(): T {
+    const connection = this.#lanes.main.current;
+    if (connection) return connection as T;
+    throw new StompError('STOMP_CLOSED', 'The client has no connection to unwrap. Call connect() first.');
+  }
+
+  /** Waits up to `gracePeriod` for unconfirmed emits, fails pending requests, and disconnects. */
+  close(): Promise<void> {
+    return (this.#closing ??= this.#shutDown());
+  }
+
+  /** The last hook, so that handlers can still emit while the server drains. */
+  onApplicationShutdown(): Promise<void> {
+    return this.close();
+  }
+
+  /** @internal Undefined until the client has been used. */
+  get connection(): StompConnection | undefined {
+    return this.#lanes.main.current;
+  }
+
+  /** @internal Whether an emit awaits its receipt, or a request its reply. */
+  get isBusy(): boolean {
+    return this.#emits.isBusy || this.#requests.isBusy;
+  }
+
+  /** @internal */
+  get isClosed(): boolean {
+    return this.#closing !== undefined;
+  }
+
+  protected dispatchEvent<T>(packet: ReadPacket): Promise<T> {
+    if (this.#closing) return Promise.reject(this.#closed());
+    return this.#emits.emit(packet, TransactionScope.current(this.#settings.identity)) as Promise<T>;
+  }
+
+  protected publish(packet: ReadPacket, callback: (packet: WritePacket) => void): () => void {
+    if (this.#closing) throw this.#closed();
+    return this.#requests.start(packet, callback);
+  }
+
+  #lane(follow: 'followMain' | 'followAuxiliary'): LazyConnection {
+    return new LazyConnection(this.#settings.options, (connection) => {
+      this.#reporter[follow](connection);
+      connection.on('disconnect', (error) => this.#requests.failSentOn(connection, error));
+    });
+  }
+
+  #packetOf(pattern: unknown, data: unknown): ReadPacket {
+    // Nest 11 has no dispatch hook, and so no `createPacket` to call it.
+    return this.onDispatchHook ? this.createPacket(pattern, data) : { pattern, data };
+  }
+
+  #sendEvent(message: Outgoing, done: Done): void {
+    this.#lanes.forEmit().submit(new Send(message, this.#settings.engine.receipts, done));
+  }
+
+  async #shutDown(): Promise<void> {
+    const serializing = this.#emits.sequence.pending;
+    if (serializing) await finishesWithin(this.#settings.engine.gracePeriod, serializing);
+    this.#requests.failAll();
+    await this.#lanes.close();
+  }
+
+  #closed(): StompError {
+    return new StompError('STOMP_CLOSED', 'The client has been closed. Call connect() to use it again.');
+  }
+}

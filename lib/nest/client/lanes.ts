@@ -1,0 +1,52 @@
+import type { StompConnection } from '../../engine/connection.js';
+import type { LazyConnection } from '../lazy-connection.js';
+
+const MAX_REMEMBERED = 10_000;
+
+/**
+ * Chooses the connection for each send. Most brokers need one. Where a refusal ends the session, it would also
+ * end the reply queue of every pending request, so whatever may be refused is kept off the requests' connection.
+ */
+export class Lanes {
+  private emitLane: LazyConnection | undefined;
+  private hasRequested = false;
+  private splits = false;
+  /** The lane of each destination whose first request is under way. */
+  private readonly trials = new Map<string, LazyConnection>();
+  private readonly accepted = new Set<string>();
+
+  constructor(
+    readonly main: LazyConnection,
+    private readonly second: LazyConnection,
+  ) {}
+
+  /** Always the same lane, which keeps events in order. */
+  forEmit(): StompConnection {
+    this.emitLane ??= this.hasRequested && this.mustSplit() ? this.second : this.main;
+    return this.emitLane.get();
+  }
+
+  forRequest(destination: string, othersArePending: boolean): StompConnection {
+    this.hasRequested = true;
+    if (!this.mustSplit()) return this.main.get();
+    const [usual, other] = this.emitLane === this.main ? [this.second, this.main] : [this.main, this.second];
+    if (this.accepted.has(destination)) return usual.get();
+    const lane = this.trials.get(destination) ?? (othersArePending ? other : usual);
+    this.trials.set(destination, lane);
+    return lane.get();
+  }
+
+  noteRequest(destination: string, wasAccepted: boolean): void {
+    if (this.trials.size > 0) this.trials.delete(destination);
+    if (!wasAccepted) this.accepted.delete(destination);
+    else if (this.accepted.add(destination).size > MAX_REMEMBERED) this.accepted.clear();
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.main.close(), this.second.close()]);
+  }
+
+  private mustSplit(): boolean {
+    return (this.splits ||= this.main.current?.dialect?.refusalEndsSession === 'yes');
+  }
+}

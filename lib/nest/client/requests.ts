@@ -1,0 +1,166 @@
+import type { WritePacket } from '@nestjs/microservices';
+import { Deadlines } from '../../common/deadlines.js';
+import { Sequence } from '../../common/sequence.js';
+import type { StompConnection } from '../../engine/connection.js';
+import type { StompMessage } from '../../engine/message.js';
+import type { Ticket } from '../../engine/outbox.js';
+import type { Outgoing } from '../../engine/outgoing.js';
+import type { RouteListener } from '../../engine/route.js';
+import { SendRequest } from '../../engine/sending.js';
+import { StompError } from '../../protocol/error.js';
+import type { StompHeaders } from '../../protocol/frame.js';
+import type { Codec, Packet } from '../codec/codec.js';
+import { REPLY_MARKER } from '../codec/wire.js';
+import type { SendSpan, Telemetry } from '../telemetry/telemetry.js';
+import type { Lanes } from './lanes.js';
+
+type Callback = (packet: WritePacket) => void;
+
+interface Request {
+  readonly id: string;
+  readonly pattern: unknown;
+  readonly callback: Callback;
+  deadline: number;
+  replies: number;
+  span?: SendSpan;
+  connection?: StompConnection;
+  /** Set until the broker has the request. */
+  ticket?: Ticket;
+}
+
+/** The requests that await a reply, by their correlation id. */
+export class Requests implements RouteListener {
+  private readonly pending = new Map<string, Request>();
+  private readonly deadlines: Deadlines<Request>;
+  private readonly encoding = new Sequence();
+  private readonly decoding = new Sequence();
+
+  constructor(
+    private readonly codec: Codec,
+    private readonly telemetry: Telemetry,
+    private readonly lanes: Lanes,
+    private readonly timeout: number,
+  ) {
+    this.deadlines = new Deadlines(timeout, (request) => this.fail(request, this.timeoutOf(request)));
+  }
+
+  get isBusy(): boolean {
+    return this.pending.size > 0;
+  }
+
+  /** Returns the function that cancels the request. */
+  start(packet: Packet, callback: Callback): () => void {
+    const id = this.codec.nextId();
+    const request: Request = { id, pattern: packet.pattern, callback, deadline: 0, replies: 0 };
+    this.pending.set(id, request);
+    this.deadlines.add(request);
+    this.encoding.add(
+      () => this.codec.request({ ...packet, id }, this.timeout),
+      (message) => this.send(request, message),
+      (error) => this.fail(request, error),
+    );
+    return () => this.forget(request);
+  }
+
+  /** A reply queue ends with its session, so what was sent on that session can no longer be answered. */
+  failSentOn(connection: StompConnection, cause: StompError): void {
+    for (const request of [...this.pending.values()]) {
+      if (request.connection !== connection || request.ticket) continue;
+      const message = `No reply to ${this.describe(request)} can come, though it may have been handled. ${cause.message}`;
+      this.fail(request, new StompError(cause.code, message, { cause }));
+    }
+  }
+
+  failAll(): void {
+    for (const request of [...this.pending.values()]) {
+      const message = `The client was closed before the reply to ${this.describe(request)} had come.`;
+      this.fail(request, new StompError('STOMP_CLOSED', message));
+    }
+  }
+
+  onMessage(message: StompMessage): void {
+    const request = this.requestOf(message.headers);
+    if (!request) return;
+    const marker = message.headers[REPLY_MARKER];
+    this.decoding.add(
+      () => {
+        if (marker === 'end') return {};
+        return marker === 'error' ? { err: message.json() || message.text() } : this.codec.response(message);
+      },
+      ({ err, response }) => (err ? this.fail(request, err) : this.pass(request, marker, response)),
+      (error) => this.failUnreadable(request, error as StompError),
+    );
+  }
+
+  onSkipped(error: StompError, headers: StompHeaders): void {
+    const request = this.requestOf(headers);
+    if (request) this.failUnreadable(request, error);
+  }
+
+  private send(request: Request, message: Outgoing): void {
+    if (!this.pending.has(request.id)) return;
+    const { destination } = message;
+    const connection = (request.connection = this.lanes.forRequest(destination, this.pending.size > 1));
+    request.span = this.telemetry.startSend(message);
+    const ticket = connection.submit(
+      new SendRequest(message, connection.settings.receipts, this, (error) => {
+        request.ticket = undefined;
+        this.lanes.noteRequest(destination, error === undefined);
+        if (error) this.fail(request, error);
+      }),
+    );
+    if (!ticket?.finished) request.ticket = ticket;
+  }
+
+  private pass(request: Request, marker: string | undefined, response: unknown): void {
+    if (!this.pending.has(request.id)) return;
+    if (marker === 'next') {
+      request.replies++;
+      this.deadlines.delete(request);
+      this.deadlines.add(request);
+    } else this.forget(request);
+    // In two steps, because Nest would drop a last value that is `undefined`.
+    if (marker !== 'end') request.callback({ response });
+    if (marker !== 'next') request.callback({ isDisposed: true });
+  }
+
+  private fail(request: Request, err: unknown): void {
+    if (this.forget(request, err)) request.callback({ err });
+  }
+
+  private failUnreadable(request: Request, cause: StompError): void {
+    const message = `The reply to ${this.describe(request)} cannot be used. ${cause.message}`;
+    this.fail(request, new StompError(cause.code, message, { cause }));
+  }
+
+  private forget(request: Request, error?: unknown): boolean {
+    if (!this.pending.delete(request.id)) return false;
+    this.deadlines.delete(request);
+    request.span?.end(error);
+    const { ticket } = request;
+    if (ticket && !ticket.link) ticket.fail(new StompError('STOMP_ABORTED', 'The request was given up.'));
+    return true;
+  }
+
+  private requestOf(headers: StompHeaders): Request | undefined {
+    return this.pending.get(headers['correlation-id'] ?? '');
+  }
+
+  private describe({ pattern }: Request): string {
+    return `the request ${JSON.stringify(pattern)}`;
+  }
+
+  private timeoutOf(request: Request): StompError {
+    const { replies, connection, pattern } = request;
+    const outage = connection?.connected ? undefined : connection?.outage;
+    const advice =
+      replies > 0
+        ? 'Its stream has stalled.'
+        : connection?.connected
+          ? `Check that a @MessagePattern handler, or a responder that echoes correlation-id, consumes ${this.codec.destinationOf(pattern)}.`
+          : `It could not be sent. ${outage?.message ?? 'The broker has not answered yet.'}`;
+    const what = `No ${replies > 0 ? 'further ' : ''}reply to ${this.describe(request)}`;
+    const message = `${what} came within requestTimeout (${this.timeout} ms). ${advice}`;
+    return new StompError('STOMP_TIMEOUT', message, { cause: outage });
+  }
+}

@@ -1,0 +1,162 @@
+import { randomBytes } from 'node:crypto';
+import type { ReadPacket } from '@nestjs/microservices';
+import { whenReady, type Eventually } from '../../common/sequence.js';
+import type { StompMessage } from '../../engine/message.js';
+import { toOutgoing, type Outgoing, type StompSendOptions } from '../../engine/outgoing.js';
+import { messageOf, StompError } from '../../protocol/error.js';
+import type { StompHeaders } from '../../protocol/frame.js';
+import type { TransportSettings } from '../settings.js';
+import { destinationOf } from './patterns.js';
+import { decodePayload, encodePayload } from './payloads.js';
+import { isRecord, type StompRecordOptions } from './record.js';
+import { EXPECTS_REPLY, MESSAGE_ID, REPLY_MARKER, type ReplyMarker } from './wire.js';
+
+/** Nest 12's dispatch hook may attach `metadata`, such as a trace context. */
+export type Packet = ReadPacket<unknown> & { metadata?: Record<string, string> };
+
+/** Where a reply goes. */
+export interface ReplyTarget {
+  readonly destination: string;
+  readonly correlationId: string;
+  readonly persistent: boolean;
+}
+
+const NO_OPTIONS: StompRecordOptions = {};
+
+/** Turns Nest's values into messages and back, through the user's serializer and deserializer if there are any. */
+export class Codec {
+  // A random prefix and a count are as unique as a UUID for each message, at a fraction of the cost.
+  private readonly idPrefix = `${randomBytes(12).toString('base64url')}.`;
+  private ids = 0;
+
+  constructor(private readonly settings: TransportSettings) {}
+
+  nextId(): string {
+    return this.idPrefix + (++this.ids).toString(36);
+  }
+
+  destinationOf(pattern: unknown): string {
+    return destinationOf(pattern, this.settings.options.destinations);
+  }
+
+  event(packet: Packet): Eventually<Outgoing> {
+    return this.encode(this.addressOf(packet), packet, 'data', (message) => {
+      message.headers[MESSAGE_ID] ??= this.nextId();
+      return message;
+    });
+  }
+
+  request(packet: Packet & { id: string }, timeout: number): Eventually<Outgoing> {
+    return this.encode(this.addressOf(packet), packet, 'data', (message, { persistent = false }) => {
+      message.headers['correlation-id'] = packet.id;
+      message.headers[EXPECTS_REPLY] = 'true';
+      // Not every broker can both delay a message and let it expire.
+      const timeToLive = message.timeToLive ?? (message.delay ? undefined : timeout);
+      return { ...message, persistent, timeToLive };
+    });
+  }
+
+  /** One value of a reply. Without a marker, it is the whole reply. */
+  reply(target: ReplyTarget, response: unknown, marker?: 'next'): Eventually<Outgoing> {
+    const packet = { id: target.correlationId, response, isDisposed: marker === undefined };
+    return this.encode(
+      target.destination,
+      packet,
+      'response',
+      (message, { persistent = target.persistent }) => {
+        message.headers['correlation-id'] = target.correlationId;
+        if (marker) message.headers[REPLY_MARKER] = marker;
+        return { ...message, persistent };
+      },
+    );
+  }
+
+  /** The frame that ends a reply. It is JSON whatever the serializer, so that every caller can read it. */
+  replyEnding(target: ReplyTarget, marker: Exclude<ReplyMarker, 'next'>, json = ''): Outgoing {
+    const { destination, correlationId, persistent } = target;
+    const headers = {
+      'content-type': 'application/json',
+      'correlation-id': correlationId,
+      [REPLY_MARKER]: marker,
+    };
+    return { destination, headers, body: json, persistent };
+  }
+
+  /** The payload of an event or a request. */
+  data(message: StompMessage): Eventually<unknown> {
+    if (!this.settings.options.deserializer) return decodePayload(message);
+    return this.deserialize(message).then((packet) => (has(packet, 'data') ? packet.data : packet));
+  }
+
+  /** What a reply holds. */
+  response(message: StompMessage): Eventually<{ response?: unknown; err?: unknown }> {
+    if (!this.settings.options.deserializer) return { response: decodePayload(message) };
+    return this.deserialize(message).then((packet) =>
+      has(packet, 'response') || has(packet, 'err')
+        ? packet
+        : { response: has(packet, 'data') ? packet.data : packet },
+    );
+  }
+
+  private addressOf({ pattern, data }: Packet): string {
+    const destination = this.destinationOf(pattern);
+    if (data !== undefined && data !== null) return destination;
+    const message = `The data for ${destination} is ${data}, which Nest does not send. Pass {} or ''.`;
+    throw new StompError('STOMP_INVALID_MESSAGE', message);
+  }
+
+  private encode<Key extends string>(
+    destination: string,
+    packet: Record<Key, unknown> & { metadata?: StompHeaders },
+    key: Key,
+    complete: (message: Outgoing, options: StompRecordOptions) => Outgoing,
+  ): Eventually<Outgoing> {
+    const given = packet[key];
+    const record = isRecord(given) ? given : undefined;
+    const value = record ? record.data : given;
+    const build = (payload: unknown, options = record?.options ?? NO_OPTIONS): Outgoing =>
+      complete(this.build(destination, payload, options, packet.metadata), options);
+
+    const { serializer } = this.settings.options;
+    if (!serializer) return build(value);
+    return whenReady<unknown, Outgoing>(serializer.serialize({ ...packet, [key]: value }), (result) => {
+      if (!isRecord(result)) return build(result);
+      const headers = { ...result.options.headers, ...record?.options.headers };
+      return build(result.data, { ...result.options, ...record?.options, headers });
+    });
+  }
+
+  private build(
+    destination: string,
+    value: unknown,
+    options: StompRecordOptions,
+    metadata?: StompHeaders,
+  ): Outgoing {
+    const { type, content } = encodePayload(value);
+    const { priority } = options;
+    const sendOptions: StompSendOptions =
+      options === NO_OPTIONS && !metadata
+        ? options
+        : {
+            ...options,
+            headers: { ...metadata, ...options.headers, ...(priority !== undefined && { priority }) },
+          };
+    const message = toOutgoing(destination, content, sendOptions, this.settings.engine.maxFrameSize);
+    message.headers['content-type'] ??= type;
+    return message;
+  }
+
+  private async deserialize(message: StompMessage): Promise<unknown> {
+    const { destination: channel, headers } = message;
+    const body = Buffer.from(message.bytes());
+    try {
+      return (await this.settings.options.deserializer!.deserialize(body, { channel, headers })) as unknown;
+    } catch (cause) {
+      throw new StompError('STOMP_UNDECODABLE', `The deserializer failed: ${messageOf(cause)}`, { cause });
+    }
+  }
+}
+
+function has<Key extends string>(value: unknown, key: Key): value is Record<Key, unknown> {
+  return typeof value === 'object' && value !== null && key in value;
+}

@@ -1,0 +1,63 @@
+import { createHash } from 'node:crypto';
+import { quote, StompError } from '../../protocol/error.js';
+import type { StompOptions } from '../options.js';
+
+/** What ActiveMQ would read as a list of queues, options, a wildcard or another kind of destination. */
+const AMBIGUOUS = /^$|[,?]|(?:^|\.)[*>#](?:\.|$)|:\/\/|^\s|\s$/;
+/** RabbitMQ allows 255 bytes, and dead-letter and delay queues add to the name. */
+const MAX_NAME_LENGTH = 200;
+const MAX_DEPTH = 8;
+
+/** The destination of a pattern. Messages wait under these names, so the mapping must never change. */
+export function destinationOf(pattern: unknown, destinations?: StompOptions['destinations']): string {
+  if (typeof pattern === 'string') {
+    const name = (destinations && Object.hasOwn(destinations, pattern) && destinations[pattern]) || pattern;
+    if (name.startsWith('/')) return name;
+    if (!AMBIGUOUS.test(name)) return `/queue/${name}`;
+    throw invalid(
+      `${quote(name)} would not name one queue on every broker. Leave out commas, "?", wildcards and ` +
+        'spaces at the ends, or write the whole destination, such as "/topic/orders.*"',
+    );
+  }
+  if (typeof pattern === 'number') return `/queue/${pattern}`;
+  if (typeof pattern !== 'object' || pattern === null) {
+    throw invalid(
+      `must be a string, a number or an object, not ${pattern === null ? 'null' : typeof pattern}`,
+    );
+  }
+  const name = spellEntries(pattern, 1) || '()';
+  if (name.length <= MAX_NAME_LENGTH) return `/queue/${name}`;
+  const digest = createHash('sha256').update(name).digest('hex').slice(0, 32);
+  return `/queue/${name.slice(0, MAX_NAME_LENGTH - 34)}~~${digest}`;
+}
+
+/** `{ role: 'math', cmd: 'sum' }` is `cmd=sum&role=math`. */
+function spellEntries(pattern: object, depth: number): string {
+  if (depth > MAX_DEPTH) throw invalid(`must not be nested more than ${MAX_DEPTH} deep`);
+  return Object.entries(pattern)
+    .filter(([, value]) => value !== undefined)
+    .sort(([a], [b]) => (a < b ? -1 : 1))
+    .map(([key, value]) => `${escape(key)}=${spellValue(value, depth)}`)
+    .join('&');
+}
+
+function spellValue(value: unknown, depth: number): string {
+  if (typeof value === 'string') {
+    // The quotes keep `{ v: '1' }` apart from `{ v: 1 }`, as Nest does.
+    return /^(?:-?\d.*|-?Infinity|NaN|true|false|null)$/s.test(value) ? `'${escape(value)}'` : escape(value);
+  }
+  if (typeof value === 'number' || typeof value === 'boolean' || value === null) return escape(String(value));
+  if (typeof value === 'object') return `(${spellEntries(value, depth + 1)})`;
+  throw invalid(`must not hold a ${typeof value}`);
+}
+
+/** With `~` for `%`, which RabbitMQ would decode. */
+function escape(text: string): string {
+  return text.replace(/[^\w.-]+/g, (run) =>
+    Buffer.from(run).toString('hex').toUpperCase().replace(/../g, '~$&'),
+  );
+}
+
+function invalid(problem: string): StompError {
+  return new StompError('STOMP_INVALID_MESSAGE', `The pattern ${problem}.`);
+}

@@ -1,0 +1,13 @@
+// The headers that this transport adds. docs/wire-format.md describes them for other languages.
+
+/** On an event: stays the same through resends, retries and dead-lettering. */
+export const MESSAGE_ID = 'x-message-id';
+
+/** On a request: its sender waits, so that an event handler must say that no answer will come. */
+export const EXPECTS_REPLY = 'x-expects-reply';
+
+/** On a reply that is not simply the one value: a `ReplyMarker`. */
+export const REPLY_MARKER = 'x-reply';
+
+/** `next` holds one value of a stream, `end` closes the stream, and `error` holds the error as JSON. */
+export type ReplyMarker = 'next' | 'end' | 'error';

@@ -1,0 +1,45 @@
+import { Sequence, whenReady, type Eventually } from '../common/sequence.js';
+import type { Outgoing } from '../engine/outgoing.js';
+import type { Done } from '../engine/sending.js';
+import type { Codec, Packet } from './codec/codec.js';
+import type { Telemetry } from './telemetry/telemetry.js';
+import type { Emit, TransactionScope } from './transaction-scope.js';
+
+/** The way of an event from `emit()` to a connection, for the client and for a handler's context alike. */
+export class Emits {
+  readonly sequence = new Sequence();
+  private unconfirmed = 0;
+
+  constructor(
+    private readonly codec: Codec,
+    private readonly telemetry: Telemetry,
+    private readonly send: (message: Outgoing, done: Done) => void,
+  ) {}
+
+  get isBusy(): boolean {
+    return this.unconfirmed > 0 || this.sequence.pending !== undefined;
+  }
+
+  /** Resolves on the broker's receipt, or at once if a transaction holds the event. */
+  emit(packet: Packet, scope: TransactionScope | undefined): Promise<void> {
+    const make = (): Eventually<Emit> =>
+      whenReady(this.codec.event(packet), (message) => ({
+        message,
+        span: this.telemetry.startSend(message),
+      }));
+
+    return new Promise((resolve, reject) => {
+      if (scope?.hold(make)) return resolve();
+      const send = ({ message, span }: Emit): void => {
+        this.unconfirmed++;
+        this.send(message, (error) => {
+          this.unconfirmed--;
+          span?.end(error);
+          if (error) reject(error);
+          else resolve();
+        });
+      };
+      this.sequence.add(make, send, reject);
+    });
+  }
+}

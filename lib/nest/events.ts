@@ -1,0 +1,15 @@
+import type { StompConnectionEvents } from '../engine/events.js';
+
+/** The values of `status`. */
+export const StompStatus = {
+  CONNECTED: 'connected',
+  RECONNECTING: 'reconnecting',
+  DISCONNECTED: 'disconnected',
+} as const;
+export type StompStatus = (typeof StompStatus)[keyof typeof StompStatus];
+
+/** The events of `ServerStomp` and `ClientStomp`. The connection from `unwrap()` has more. */
+export type StompEvents = Pick<
+  StompConnectionEvents,
+  'connect' | 'reconnect' | 'disconnect' | 'close' | 'error' | 'brokerError'
+>;

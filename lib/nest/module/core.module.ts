@@ -1,0 +1,44 @@
+import {
+  Global,
+  Inject,
+  Module,
+  type OnApplicationShutdown,
+  type OnModuleDestroy,
+  type Type,
+} from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
+import { applyAckInterceptor } from './ack-interception.js';
+import { StompRegistry } from './registry.js';
+import { StompHealthIndicator } from './stomp.health.js';
+
+/** What all connections of an application share. */
+@Global()
+@Module({ providers: [StompRegistry, StompHealthIndicator], exports: [StompRegistry, StompHealthIndicator] })
+export class StompCoreModule {
+  constructor(@Inject(ModulesContainer) modules: ModulesContainer) {
+    const controllers = [...modules.values()].flatMap((module) => [...module.controllers.values()]);
+    for (const { metatype } of controllers) applyAckInterceptor(metatype as Type);
+  }
+}
+
+/** Drains the servers before any other module is destroyed, while handlers still have their providers. */
+@Module({})
+export class StompDrainModule implements OnModuleDestroy, OnApplicationShutdown {
+  constructor(
+    @Inject(StompRegistry) private readonly registry: StompRegistry,
+    @Inject(ModulesContainer) modules: ModulesContainer,
+  ) {
+    // Nest destroys modules from the root outwards, and offers no earlier hook.
+    const own = [...modules.values()].find(({ metatype }) => metatype === StompDrainModule);
+    if (own) own.distance = -1;
+  }
+
+  async onModuleDestroy(): Promise<void> {
+    await Promise.all([...this.registry.servers.values()].map(async (server) => server.listener?.drain()));
+  }
+
+  /** Nest closes only the servers that it was given as a strategy. */
+  async onApplicationShutdown(): Promise<void> {
+    await Promise.all([...this.registry.servers.values()].map((server) => server.close()));
+  }
+}

@@ -1,0 +1,69 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { invalidOption } from '../../common/option-checks.js';
+import { finishesWithin } from '../../common/waiting.js';
+import type { StompConnection } from '../../engine/connection.js';
+import { messageOf } from '../../protocol/error.js';
+import { StompRegistry } from './registry.js';
+
+/** The state of one connection, in the form that `@nestjs/terminus` takes. */
+export interface StompHealth {
+  status: 'up' | 'down';
+  /** Why it is down. */
+  message?: string;
+  /** Each destination that has a handler. A paused one does not make the status `down`. */
+  subscriptions: Record<string, 'active' | 'paused' | 'down'>;
+}
+
+/** Which connection to check. */
+export interface StompHealthOptions {
+  /** Its name. Default: the one without a name. */
+  connection?: string;
+  /** Milliseconds to wait for the first connect of an application that only produces. Default 1000. */
+  timeout?: number;
+}
+
+/** A health indicator for `@nestjs/terminus`. `StompModule` provides it. */
+@Injectable()
+export class StompHealthIndicator {
+  /** @internal */
+  constructor(@Inject(StompRegistry) private readonly registry: StompRegistry) {}
+
+  /** Up when the connection is, and the broker has confirmed every subscription. */
+  async check<Key extends string>(
+    key: Key,
+    { connection: name, timeout = 1000 }: StompHealthOptions = {},
+  ): Promise<Record<Key, StompHealth>> {
+    const client = this.registry.clients.get(name);
+    if (!client)
+      throw invalidOption('connection', `names no connection of StompModule: ${name ?? 'give one'}`);
+    const listener = this.registry.servers.get(name)?.listener;
+
+    let problem: string | undefined;
+    if (client.isClosed || listener?.isDraining) problem = 'The application is shutting down.';
+    else if (!client.connection?.info && (client.connection || !listener)) {
+      await finishesWithin(
+        timeout,
+        client.connect().catch((error) => (problem = messageOf(error))),
+      );
+    }
+    problem ??= outageOf(listener?.connection) ?? outageOf(client.connection);
+
+    const subscriptions: StompHealth['subscriptions'] = {};
+    for (const { route, isSubscribed } of listener?.consumers ?? []) {
+      const label = route.group ? `${route.destination} (${route.group})` : route.destination;
+      if (!isSubscribed) problem ??= `The subscription to ${label} is down.`;
+      if (subscriptions[label] !== 'down') {
+        subscriptions[label] = !isSubscribed ? 'down' : route.isPaused ? 'paused' : 'active';
+      }
+    }
+    const health: StompHealth = problem
+      ? { status: 'down', message: problem, subscriptions }
+      : { status: 'up', subscriptions };
+    return { [key]: health } as Record<Key, StompHealth>;
+  }
+}
+
+function outageOf(connection: StompConnection | undefined): string | undefined {
+  if (!connection || connection.connected) return undefined;
+  return connection.outage?.message ?? 'The broker has not answered yet.';
+}

@@ -1,0 +1,116 @@
+import { Fifo } from '../../common/fifo.js';
+import type { StompConnection } from '../../engine/connection.js';
+import type { StompMessage } from '../../engine/message.js';
+import type { StompSubscription } from '../../engine/subscription.js';
+import { Copier } from './copier.js';
+import { Delivery } from './delivery.js';
+import type { Host } from './host.js';
+import type { Route } from './routes.js';
+
+/** The subscription of one route. It starts deliveries in order, as many at once as `concurrency` allows. */
+export class Consumer {
+  readonly copier: Copier;
+  /** The deliveries that wait for a timer or for a manual ack. */
+  readonly waiting = new Set<Delivery>();
+  isDraining = false;
+  private subscription: StompSubscription | undefined;
+  private readonly fresh = new Fifo<Delivery>();
+  /** Retries whose wait is over. They go before fresh messages. */
+  private readonly due = new Fifo<{ delivery: Delivery; resume: (hasSlot: boolean) => void }>();
+  private isStarted = false;
+  private isDispatching = false;
+  private slotsInUse = 0;
+  private unfinished = 0;
+  private onIdle: (() => void) | undefined;
+
+  constructor(
+    readonly host: Host,
+    readonly route: Route,
+  ) {
+    this.copier = new Copier(host, route);
+  }
+
+  get isSubscribed(): boolean {
+    return this.subscription?.active === true;
+  }
+
+  get isBusy(): boolean {
+    return this.unfinished > 0;
+  }
+
+  /** The broker starts sending, but nothing is handled before `start()`. */
+  async subscribe(connection: StompConnection): Promise<void> {
+    const { destination, prefetch, group, selector, headers } = this.route;
+    const options = { ack: 'client-individual', prefetch, group, selector, headers } as const;
+    this.subscription = await connection.subscribe(destination, options, (message) => this.accept(message));
+  }
+
+  start(): void {
+    this.isStarted = true;
+    this.dispatch();
+  }
+
+  /** Starts no more, and resolves when all that has been started is finished. */
+  drain(): Promise<void> {
+    this.isDraining = true;
+    this.reconsider();
+    return this.unfinished === 0 ? Promise.resolve() : new Promise((resolve) => (this.onIdle = resolve));
+  }
+
+  /** Lets go of whatever the broker will deliver again. */
+  reconsider(): void {
+    for (const delivery of this.fresh.takeAll()) if (!delivery.isLeftToBroker) this.fresh.push(delivery);
+    for (const retry of this.due.takeAll()) {
+      if (retry.delivery.isLeftToBroker) retry.resume(false);
+      else this.due.push(retry);
+    }
+    for (const delivery of this.waiting) delivery.reconsider();
+    this.dispatch();
+  }
+
+  /** Starts what may be started now. */
+  dispatch(): void {
+    if (this.isDispatching || !this.isStarted) return;
+    this.isDispatching = true;
+    while (this.slotsInUse < this.route.concurrency && (!this.route.isPaused || this.isDraining)) {
+      const retry = this.due.shift();
+      const delivery = retry?.delivery ?? this.fresh.shift();
+      if (!delivery) break;
+      this.slotsInUse++;
+      delivery.hasSlot = true;
+      if (retry) retry.resume(true);
+      else {
+        this.unfinished++;
+        void delivery.run();
+      }
+    }
+    this.isDispatching = false;
+  }
+
+  releaseSlot(delivery: Delivery): void {
+    if (!delivery.hasSlot) return;
+    delivery.hasSlot = false;
+    this.slotsInUse--;
+    this.dispatch();
+  }
+
+  /** Resolves to `false` if the delivery has been let go meanwhile. */
+  regainSlot(delivery: Delivery): Promise<boolean> {
+    return new Promise((resume) => {
+      this.due.push({ delivery, resume });
+      this.dispatch();
+    });
+  }
+
+  onFinished(delivery: Delivery): void {
+    this.releaseSlot(delivery);
+    if (--this.unfinished === 0) this.onIdle?.();
+  }
+
+  private accept(message: StompMessage): void {
+    // Once draining, even a topic's messages are not taken: under steady traffic the drain would never end.
+    if (this.isDraining) return;
+    this.fresh.push(new Delivery(this, message));
+    this.dispatch();
+  }
+}

@@ -1,0 +1,76 @@
+import { finishesWithin } from '../../common/waiting.js';
+import { StompConnection } from '../../engine/connection.js';
+import { Codec } from '../codec/codec.js';
+import { Emits } from '../emits.js';
+import { LazyConnection } from '../lazy-connection.js';
+import type { Reporter } from '../reporter.js';
+import type { TransportSettings } from '../settings.js';
+import { Telemetry } from '../telemetry/telemetry.js';
+import { Consumer } from './consumer.js';
+import type { Host, ProcessingHooks } from './host.js';
+import { Publisher } from './publisher.js';
+import type { Route } from './routes.js';
+
+/** A server from `listen()` to `close()`: its connection and its consumers. */
+export class Listener {
+  readonly connection: StompConnection;
+  readonly consumers: readonly Consumer[];
+  private readonly host: Host;
+  private draining: Promise<void> | undefined;
+  private deadline = 0;
+
+  constructor(
+    settings: TransportSettings,
+    routes: readonly Route[],
+    reporter: Reporter,
+    hooks: ProcessingHooks,
+  ) {
+    const connection = (this.connection = new StompConnection(settings.options));
+    const second = new LazyConnection(settings.options, (second) => reporter.followAuxiliary(second));
+    const publisher = new Publisher(connection, second);
+    const codec = new Codec(settings);
+    const telemetry = new Telemetry(settings, () => connection.info);
+    const emits = new Emits(codec, telemetry, (message, done) => publisher.send(message, done));
+    this.host = { settings, codec, publisher, emits, reporter, telemetry, hooks };
+    this.consumers = routes.map((route) => new Consumer(this.host, route));
+
+    reporter.followMain(connection);
+    for (const event of ['disconnect', 'close'] as const) {
+      connection.on(event, () => this.consumers.forEach((consumer) => consumer.reconsider()));
+    }
+  }
+
+  get isDraining(): boolean {
+    return this.draining !== undefined;
+  }
+
+  /** No handler runs unless every subscription has been accepted. */
+  async start(): Promise<void> {
+    await this.connection.open();
+    await Promise.all(this.consumers.map((consumer) => consumer.subscribe(this.connection)));
+    for (const consumer of this.consumers) consumer.start();
+  }
+
+  /** Starts no more handlers, and waits up to `gracePeriod` for those that are running. */
+  drain(): Promise<void> {
+    return (this.draining ??= this.awaitHandlers());
+  }
+
+  /** There is no UNSUBSCRIBE: brokers ignore the acks that follow one. What is left goes back at DISCONNECT. */
+  async close(): Promise<void> {
+    await this.drain();
+    const grace = Math.max(this.deadline - performance.now(), 0);
+    await this.host.publisher.close(grace);
+    await this.connection.closeWithin(Math.max(this.deadline - performance.now(), 0));
+  }
+
+  private async awaitHandlers(): Promise<void> {
+    const { gracePeriod } = this.host.settings.engine;
+    this.deadline = performance.now() + gracePeriod;
+    if (await finishesWithin(gracePeriod, Promise.all(this.consumers.map((consumer) => consumer.drain()))))
+      return;
+    this.host.reporter.logger.warn(
+      `Some handlers did not finish within gracePeriod (${gracePeriod} ms). The broker will deliver their messages again.`,
+    );
+  }
+}

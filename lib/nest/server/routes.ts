@@ -1,0 +1,131 @@
+import type { Backoff } from '../../common/backoff.js';
+import * as check from '../../common/option-checks.js';
+import { deadLetterQueueOf } from '../../engine/copies.js';
+import { userHeaders } from '../../engine/outgoing.js';
+import { messageOf, StompError } from '../../protocol/error.js';
+import type { StompHeaders } from '../../protocol/frame.js';
+import { destinationOf } from '../codec/patterns.js';
+import type { StompHandlerOptions, StompOptions } from '../options.js';
+import { HANDLER_CHECKS } from '../settings.js';
+import type { StompContext } from './stomp.context.js';
+
+const HOUR = 3_600_000;
+const EXTRAS_CHECKS = { ...HANDLER_CHECKS, connection: check.nonEmptyString };
+const EXTRAS = Object.keys(EXTRAS_CHECKS);
+
+export interface Handler {
+  /** As Nest spells it. */
+  readonly pattern: string;
+  readonly callback: (payload: unknown, context: StompContext) => unknown;
+}
+
+/** A handler as Nest has added it. */
+export interface Registration extends Handler {
+  readonly rawPattern: unknown;
+  readonly isEventHandler: boolean;
+  readonly extras: Record<string, unknown>;
+}
+
+/** One subscription to make, with the handlers that share it. */
+export interface Route {
+  readonly destination: string;
+  readonly group: string | undefined;
+  readonly selector: string | undefined;
+  readonly headers: StompHeaders;
+  readonly prefetch: number;
+  readonly concurrency: number;
+  readonly keepsOrder: boolean;
+  readonly retry: Backoff & { readonly attempts: number };
+  readonly deadLetter: string;
+  readonly isManual: boolean;
+  readonly eventHandlers: Handler[];
+  /** At most one. */
+  readonly requestHandlers: Handler[];
+  isPaused: boolean;
+}
+
+/** Groups handlers into routes. Throws if any of their options is wrong. */
+export function planRoutes(
+  registrations: readonly Registration[],
+  options: StompOptions,
+  warn: (message: string) => void,
+): Route[] {
+  const unused = Object.keys(options.handlers ?? {}).find(
+    (key) => !registrations.some((r) => r.pattern === key),
+  );
+  if (unused !== undefined)
+    throw check.invalidOption(`handlers.${unused}`, 'is for a pattern that no handler has');
+
+  const plans = new Map<string, { destination: string; own: StompHandlerOptions; members: Registration[] }>();
+  for (const registration of registrations) {
+    const { destination, own } = readHandler(registration, options);
+    const key = JSON.stringify([destination, own.group, own.selector]);
+    const plan = plans.get(key) ?? { destination, own, members: [] };
+    for (const name of Object.keys(own) as (keyof StompHandlerOptions)[]) {
+      if (name in plan.own && JSON.stringify(plan.own[name]) !== JSON.stringify(own[name])) {
+        warn(
+          `The handlers of ${destination} share one subscription, but differ in "${name}". The first counts.`,
+        );
+      }
+    }
+    plans.set(key, { destination, own: { ...own, ...plan.own }, members: [...plan.members, registration] });
+  }
+  return [...plans.values()].map(({ destination, own, members }) =>
+    toRoute(destination, own, members, options),
+  );
+}
+
+function readHandler(
+  { pattern, rawPattern, extras }: Registration,
+  { handlers = {}, destinations }: StompOptions,
+): { destination: string; own: StompHandlerOptions } {
+  try {
+    // Extras are open to other libraries, so of the unknown ones only a near miss is a mistake.
+    const ours = Object.entries(extras).filter(([key]) => check.likelyMeant(key, EXTRAS));
+    const given = check.shape(EXTRAS_CHECKS)(Object.fromEntries(ours), '');
+    const configured = Object.hasOwn(handlers, pattern) ? handlers[pattern] : undefined;
+    return { destination: destinationOf(rawPattern, destinations), own: { ...given, ...configured } };
+  } catch (cause) {
+    throw new StompError('STOMP_INVALID_OPTION', `In the handler of ${pattern}: ${messageOf(cause)}`, {
+      cause,
+    });
+  }
+}
+
+function toRoute(
+  destination: string,
+  own: StompHandlerOptions,
+  members: Registration[],
+  shared: StompOptions,
+): Route {
+  const { prefetch, concurrency, deadLetter, ack } = { ...shared, ...own };
+  const retry = { ...retryOf(shared.retry), ...retryOf(own.retry) };
+  const { attempts = 3, delay = 200, multiplier = 2, maxDelay = Math.max(delay, HOUR) } = retry;
+  const route: Route = {
+    destination,
+    group: own.group,
+    selector: own.selector,
+    headers: userHeaders(own.headers, []),
+    prefetch: prefetch ?? Math.max(concurrency ?? 0, 100),
+    concurrency: concurrency ?? prefetch ?? 100,
+    keepsOrder: concurrency === 1,
+    retry: { attempts, delay, multiplier, maxDelay },
+    deadLetter: deadLetter ? destinationOf(deadLetter, shared.destinations) : deadLetterQueueOf(destination),
+    isManual: ack === 'manual',
+    eventHandlers: members.filter(({ isEventHandler }) => isEventHandler),
+    // As on Nest's own transports, the last one wins.
+    requestHandlers: members.filter(({ isEventHandler }) => !isEventHandler).slice(-1),
+    isPaused: false,
+  };
+  // A shared `deadLetter` may well have a handler of its own.
+  if (route.deadLetter !== destination) return route;
+  if (own.deadLetter === undefined) return { ...route, deadLetter: deadLetterQueueOf(destination) };
+  throw check.invalidOption(
+    'deadLetter',
+    `of ${destination} is that same queue, so a failure would go round for ever`,
+  );
+}
+
+function retryOf(retry: StompOptions['retry']): Exclude<StompOptions['retry'], boolean> {
+  return typeof retry === 'object' ? retry : retry === undefined ? {} : { attempts: retry ? 3 : 1 };
+}

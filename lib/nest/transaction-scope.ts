@@ -1,0 +1,110 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { isPending, type Eventually } from '../common/sequence.js';
+import type { Outgoing } from '../engine/outgoing.js';
+import { StompError } from '../protocol/error.js';
+import type { SendSpan } from './telemetry/telemetry.js';
+
+/** Costs nothing until the first transaction runs. */
+const storage = new AsyncLocalStorage<TransactionScope | undefined>();
+
+/** An emit, ready to be sent. */
+export interface Emit {
+  readonly message: Outgoing;
+  readonly span: SendSpan | undefined;
+}
+
+/** Holds the emits made within one piece of work, until that has succeeded and they are committed together. */
+export class TransactionScope {
+  private readonly outer = storage.getStore();
+  private held: Eventually<Emit>[] = [];
+  private state: 'open' | 'committed' | 'aborted' = 'open';
+  /** An emit that could not even be made: the rest must not be committed without it. */
+  private fault: { error: unknown } | undefined;
+
+  constructor(private readonly identity: string) {}
+
+  /** The innermost transaction of that connection that the caller runs in. */
+  static current(identity: string): TransactionScope | undefined {
+    let scope = storage.getStore();
+    while (scope && scope.identity !== identity) scope = scope.outer;
+    return scope;
+  }
+
+  /** For sockets and timers that outlive the transaction in which they happen to be made. */
+  static outside<T>(work: () => T): T {
+    return storage.getStore() ? storage.run(undefined, work) : work();
+  }
+
+  /** Keeps a callback in the caller's transaction, whoever calls it. */
+  static bind<Argument>(callback: (argument: Argument) => void): (argument: Argument) => void {
+    const scope = storage.getStore();
+    return scope ? (argument) => storage.run(scope, callback, argument) : callback;
+  }
+
+  get isOpen(): boolean {
+    return this.state === 'open';
+  }
+
+  run<T>(work: () => T): T {
+    return storage.run(this, work);
+  }
+
+  /** Runs `work` in the transaction, and then commits, or aborts if it fails. */
+  async complete<T>(work: () => Eventually<T>, write: (messages: Outgoing[]) => Promise<void>): Promise<T> {
+    try {
+      const result = await this.run(work);
+      await this.commit(write);
+      return result;
+    } catch (error) {
+      this.abort(error);
+      throw error;
+    }
+  }
+
+  /** Takes an emit. One that comes after the commit is not taken, and goes by itself; one after an abort throws. */
+  hold(make: () => Eventually<Emit>): boolean {
+    if (this.state === 'committed') return false;
+    if (this.state === 'aborted') {
+      throw new StompError(
+        'STOMP_TRANSACTION_ENDED',
+        'An emit came after its transaction had been rolled back, and was not sent. Await each emit in the handler.',
+      );
+    }
+    try {
+      const emit = make();
+      if (isPending(emit)) emit.catch((error: unknown) => (this.fault ??= { error }));
+      this.held.push(emit);
+      return true;
+    } catch (error) {
+      this.fault ??= { error };
+      throw error;
+    }
+  }
+
+  /** Hands what was held to `write`, which resolves once the broker has confirmed it. */
+  async commit(write: (messages: Outgoing[]) => Promise<void>): Promise<void> {
+    const { held } = this;
+    this.state = 'committed';
+    try {
+      const emits: Emit[] = [];
+      for (const emit of held) emits.push(isPending(emit) ? await emit : emit);
+      if (this.fault) throw this.fault.error;
+      await write(emits.map(({ message }) => message));
+      this.held = [];
+      for (const { span } of emits) span?.end();
+    } catch (error) {
+      this.abort(error);
+      throw error;
+    }
+  }
+
+  abort(error: unknown): void {
+    this.state = 'aborted';
+    for (const emit of this.held.splice(0)) {
+      Promise.resolve(emit).then(
+        ({ span }) => span?.end(error),
+        () => undefined,
+      );
+    }
+  }
+}

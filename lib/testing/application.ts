@@ -1,0 +1,58 @@
+import type { INestApplication, INestMicroservice, ModuleMetadata } from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
+import { Test, type TestingModule, type TestingModuleBuilder } from '@nestjs/testing';
+import { ClientStomp } from '../nest/client/client-stomp.js';
+import type { OptionsOverride } from '../nest/module/stomp.module.js';
+import { OPTIONS_OVERRIDE } from '../nest/module/tokens.js';
+import { ServerStomp } from '../nest/server/server-stomp.js';
+
+/** Whatever can have work in hand that the broker does not see. */
+export type Actor = ServerStomp | ClientStomp;
+
+class StompTestKitModule {}
+
+export async function compile(
+  metadata: ModuleMetadata,
+  redirect: OptionsOverride,
+  override: ((builder: TestingModuleBuilder) => unknown) | undefined,
+): Promise<TestingModule> {
+  const redirection = {
+    module: StompTestKitModule,
+    global: true,
+    providers: [{ provide: OPTIONS_OVERRIDE, useValue: redirect }],
+    exports: [OPTIONS_OVERRIDE],
+  };
+  const builder = Test.createTestingModule({
+    ...metadata,
+    imports: [redirection, ...(metadata.imports ?? [])],
+  });
+  await override?.(builder);
+  return builder.compile();
+}
+
+export function actorsOf(module: TestingModule): Actor[] {
+  return [...module.get(ModulesContainer).values()]
+    .flatMap(({ providers }) => [...providers.values()].map(({ instance }) => instance))
+    .filter((instance) => instance instanceof ServerStomp || instance instanceof ClientStomp);
+}
+
+export async function startApp(
+  app: INestMicroservice | INestApplication,
+  strategy: ServerStomp,
+): Promise<void> {
+  if ('connectMicroservice' in app) {
+    app.connectMicroservice({ strategy }, { inheritAppConfig: true });
+    await app.init();
+    await app.startAllMicroservices();
+  } else {
+    await app.listen();
+  }
+}
+
+export function unfinishedWork(actor: Actor): string[] {
+  if (actor instanceof ClientStomp) return actor.isBusy ? ['a client awaits a receipt or a reply'] : [];
+  const busy = actor.listener?.consumers.filter(({ isBusy }) => isBusy) ?? [];
+  return busy.map(
+    ({ route }) => `a handler of ${route.destination} is running, or waits to be retried or acked`,
+  );
+}

@@ -1,0 +1,168 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { INestApplication, INestMicroservice, ModuleMetadata } from '@nestjs/common';
+import type { TestingModuleBuilder } from '@nestjs/testing';
+import { lastValueFrom } from 'rxjs';
+import { StompBroker } from '../broker/broker.js';
+import * as check from '../common/option-checks.js';
+import { ClientStomp } from '../nest/client/client-stomp.js';
+import { destinationOf } from '../nest/codec/patterns.js';
+import type { OptionsOverride } from '../nest/module/stomp.module.js';
+import type { StompOptions } from '../nest/options.js';
+import { ServerStomp } from '../nest/server/server-stomp.js';
+import { StompError } from '../protocol/error.js';
+import { actorsOf, compile, startApp, unfinishedWork, type Actor } from './application.js';
+import { Traffic, type StompTestMessage } from './traffic.js';
+
+/** How the test kit boots a module. */
+export interface StompTestKitOptions<App = INestMicroservice> {
+  /** Overrides providers, as with `Test.createTestingModule`. */
+  override?: (builder: TestingModuleBuilder) => unknown;
+  /** Sets the application up before it starts, as `main.ts` does: global pipes, filters and the like. */
+  setup?: (app: App) => unknown;
+  /** Overrides the options of every connection, for example with a shorter `retry`. */
+  stomp?: StompOptions;
+}
+
+/** Whatever would lead a connection to another broker than the kit's. */
+const REAL_BROKER: StompOptions = {
+  tls: undefined,
+  credentials: undefined,
+  dialect: undefined,
+  createStream: undefined,
+};
+
+const checkOptions = check.shape({
+  hybrid: check.boolean,
+  override: check.callable(),
+  setup: check.callable(),
+  stomp: check.object(),
+});
+
+/** Runs a Nest module on an embedded broker of its own, and shows what it does there. */
+export class StompTestKit<App extends INestMicroservice | INestApplication = INestMicroservice> {
+  private constructor(
+    /** The running application: use `app.get()` for its providers. */
+    readonly app: App,
+    readonly broker: StompBroker,
+    /** The test's own client. What it sends is not counted as emitted. */
+    readonly client: ClientStomp,
+    private readonly parts: { traffic: Traffic; actors: Actor[]; destinations: StompOptions['destinations'] },
+  ) {}
+
+  /** Boots a microservice. Every connection of its `StompModule` is led to the kit's broker. */
+  static start(metadata: ModuleMetadata, options?: StompTestKitOptions): Promise<StompTestKit>;
+  /** Boots an HTTP application with the microservice connected to it. It does not listen on a port. */
+  static start(
+    metadata: ModuleMetadata,
+    options: StompTestKitOptions<INestApplication> & { hybrid: true },
+  ): Promise<StompTestKit<INestApplication>>;
+  static async start(
+    metadata: ModuleMetadata,
+    options: StompTestKitOptions<never> & { hybrid?: boolean } = {},
+  ): Promise<StompTestKit<INestMicroservice | INestApplication>> {
+    checkOptions(options, '');
+    const broker = await StompBroker.start({ port: 0 });
+    const traffic = new Traffic(broker);
+    let shared: StompOptions = { ...options.stomp };
+    const redirect: OptionsOverride = (given) => {
+      const redirected = { ...given, ...REAL_BROKER, ...options.stomp, url: broker.url };
+      const destinations = { ...shared.destinations, ...redirected.destinations };
+      shared = { ...(given.name === undefined ? redirected : shared), destinations };
+      return redirected;
+    };
+
+    let app: INestMicroservice | INestApplication | undefined;
+    try {
+      const module = await compile(metadata, redirect, options.override);
+      const actors = actorsOf(module);
+      const server = actors.find((actor) => actor instanceof ServerStomp) ?? new ServerStomp(redirect({}));
+      app = options.hybrid
+        ? module.createNestApplication()
+        : module.createNestMicroservice({ strategy: server });
+      await options.setup?.(app as never);
+      await startApp(app, server);
+
+      const { destinations, serializer, deserializer, requestTimeout } = shared;
+      const own = { destinations, serializer, deserializer, requestTimeout };
+      const client = new ClientStomp({ ...own, url: broker.url, trace: traffic.noteOwn });
+      return new StompTestKit(app, broker, client, {
+        traffic,
+        destinations,
+        actors: [...actors, server, client],
+      });
+    } catch (error) {
+      await app?.close();
+      await broker.close();
+      throw error;
+    }
+  }
+
+  /** Emits an event, and waits until it and all that follows from it are settled. */
+  async emit(pattern: unknown, data: unknown): Promise<void> {
+    await lastValueFrom(this.client.emit(pattern, data));
+    await this.settled();
+  }
+
+  /** Makes a request, and gives its last reply once all that follows from it is settled. */
+  async send<Result = unknown>(pattern: unknown, data: unknown): Promise<Result> {
+    try {
+      return await lastValueFrom(this.client.send<Result>(pattern, data), {
+        defaultValue: undefined as Result,
+      });
+    } finally {
+      await this.settled();
+    }
+  }
+
+  /** Waits until no message is under way or being handled. After `timeout` ms (default 4000), says what still is. */
+  async settled(timeout = 4000): Promise<void> {
+    const deadline = performance.now() + timeout;
+    // Twice in a row, so that what one step has just set off is seen.
+    for (let quietRounds = 0; quietRounds < 2; await sleep(1)) {
+      const unsettled = [...this.broker.outstanding(), ...this.parts.actors.flatMap(unfinishedWork)];
+      quietRounds = unsettled.length === 0 ? quietRounds + 1 : 0;
+      if (unsettled.length > 0 && performance.now() > deadline) {
+        throw new StompError(
+          'STOMP_TIMEOUT',
+          `Not settled within ${timeout} ms:\n- ${unsettled.join('\n- ')}`,
+        );
+      }
+    }
+  }
+
+  /** The events and requests that the application has sent, to one pattern or to any. */
+  emitted<Data = unknown>(pattern?: unknown): StompTestMessage<Data>[] {
+    return this.select(this.parts.traffic.emitted, pattern, ({ destination }) => destination);
+  }
+
+  /** The messages that the application has acknowledged, and not dead-lettered. */
+  acked<Data = unknown>(pattern?: unknown): StompTestMessage<Data>[] {
+    return this.select(this.parts.traffic.acked, pattern, ({ destination }) => destination);
+  }
+
+  /** The dead letters, by the pattern that they were first sent to. The reason is in `x-error-message`. */
+  deadLettered<Data = unknown>(pattern?: unknown): StompTestMessage<Data>[] {
+    return this.select(
+      this.parts.traffic.deadLettered,
+      pattern,
+      ({ headers }) => headers['x-original-destination'],
+    );
+  }
+
+  /** Closes the application and the broker. */
+  async close(): Promise<void> {
+    await this.client.close();
+    await this.app.close().finally(() => this.broker.close());
+  }
+
+  private select<Data>(
+    messages: StompTestMessage[],
+    pattern: unknown,
+    destinationIn: (message: StompTestMessage) => string | undefined,
+  ): StompTestMessage<Data>[] {
+    const wanted = pattern === undefined ? undefined : destinationOf(pattern, this.parts.destinations);
+    return messages.filter(
+      (message) => !wanted || destinationIn(message) === wanted,
+    ) as StompTestMessage<Data>[];
+  }
+}

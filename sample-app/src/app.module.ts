@@ -1,0 +1,23 @@
+import { Module, ValidationPipe } from '@nestjs/common';
+import { ConfigModule, ConfigService } from '@nestjs/config';
+import { APP_PIPE } from '@nestjs/core';
+import { StompModule } from 'nestjs-stomp-transport';
+import { FulfilmentModule } from './fulfilment/fulfilment.module.js';
+import { GatewayModule } from './gateway/gateway.module.js';
+import { PricingModule } from './pricing/pricing.module.js';
+
+/** Three services in one process. They talk only through the broker, so each could run by itself. */
+@Module({
+  imports: [
+    StompModule.forRootAsync({
+      imports: [ConfigModule.forRoot()],
+      inject: [ConfigService],
+      useFactory: (config: ConfigService) => ({ url: config.get<string>('STOMP_URL') }),
+    }),
+    GatewayModule,
+    PricingModule,
+    FulfilmentModule,
+  ],
+  providers: [{ provide: APP_PIPE, useValue: new ValidationPipe({ whitelist: true }) }],
+})
+export class AppModule {}
