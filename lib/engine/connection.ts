@@ -95,6 +95,7 @@ export class StompConnection extends Emitter<StompConnectionEvents> {
     const { subscribers, refusal } = this.#lifecycle;
     if (refusal) throw refusal;
     const request = toSubscribeRequest(destination, options);
+    if (request.signal?.aborted) throw aborted(`the subscription to ${destination}`, request.signal);
     let id = request.id;
     if (id !== undefined && subscribers.has(id)) throw invalidOption('id', `is "${id}", which is in use`);
     while (id === undefined || subscribers.has(id)) id = `sub-${++this.#subscriptions}`;

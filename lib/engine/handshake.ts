@@ -53,7 +53,7 @@ async function freshCredentials(endpoint: Endpoint, { credentials }: Settings): 
   } catch (cause) {
     throw new StompError('STOMP_UNREACHABLE', `"credentials" failed: ${messageOf(cause)}`, { cause });
   }
-  const { login = endpoint.login, passcode = endpoint.passcode } = checkCredentials(given, 'credentials()');
+  const { login = endpoint.login, passcode = endpoint.passcode } = checkCredentials(given);
   return { login, passcode };
 }
 
@@ -157,9 +157,10 @@ function refusal(frame: StompFrame, asked: StompHeaders): StompError {
   if (frame.command !== 'ERROR') {
     return new StompError('STOMP_PROTOCOL_ERROR', `it sent ${frame.command} in place of CONNECTED.`);
   }
-  // A stack trace adds nothing to the line above it.
+  // Some brokers escape colons before a version is agreed. A stack trace adds nothing to the line above it.
   const brokerMessage = generic
     .wordsOf(withoutPasscode(frame, asked.passcode))
+    .replaceAll('\\c', ':')
     .replace(/ at [\w.$]+\(.*/, '');
   if (/version/i.test(brokerMessage) && !/access|login|passcode|password/i.test(brokerMessage)) {
     const problem = `it speaks none of STOMP ${asked['accept-version']} (${brokerMessage}). Check "versions".`;

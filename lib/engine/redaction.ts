@@ -3,14 +3,17 @@ import type { StompFrame } from '../protocol/frame.js';
 
 type Trace = (direction: 'in' | 'out', frame: StompFrame) => void;
 
+/** Patterns for the characters that a broker may have escaped. */
+const AS_QUOTED: Record<string, string> = { '\\': String.raw`\\+`, ':': String.raw`(?::|\\c)` };
+
 /** The frame as it may be shown. Some brokers quote the CONNECT frame in their ERROR. */
 export function withoutPasscode(frame: StompFrame, passcode: string | undefined): StompFrame {
   const { command, headers, body } = frame;
   if ('passcode' in headers) return { command, headers: { ...headers, passcode: '***' }, body };
   if (command !== 'ERROR' || !passcode) return frame;
 
+  const literal = passcode.replace(/\W/g, (character) => AS_QUOTED[character] ?? `\\${character}`);
   // Within a word it is chance, and hiding it there would garble the text and give a short passcode away.
-  const literal = passcode.replace(/\W/g, (character) => (character === '\\' ? '\\\\+' : `\\${character}`));
   const pattern = new RegExp(`(?<![a-z])${literal}(?![a-z])`, 'g');
   const hide = (text: string): string => text.replace(pattern, '***');
   const hidden = Object.entries(headers).map(([name, value]) => [name, hide(value)] as const);

@@ -4,7 +4,12 @@ import { DIALECTS } from '../dialects/detection.js';
 import type { Dialect, StompDialect } from '../dialects/dialect.js';
 import { DEFAULT_MAX_FRAME_SIZE, VERSIONS, type StompHeaders, type StompVersion } from '../protocol/frame.js';
 import { parseEndpoints, type Endpoint } from './endpoints.js';
-import type { StompConnectionOptions, StompEndpoint, StompReconnectOptions } from './options.js';
+import type {
+  StompConnectionOptions,
+  StompCredentials,
+  StompEndpoint,
+  StompReconnectOptions,
+} from './options.js';
 
 type Option<Name extends keyof StompConnectionOptions> = NonNullable<StompConnectionOptions[Name]>;
 
@@ -36,7 +41,14 @@ const oneLine: check.Check<string> = (value, name) => {
   return text;
 };
 
-export const checkCredentials = check.shape({ login: oneLine, passcode: oneLine });
+/** Checks what the `credentials` function gave. It may hold more, such as a token's time of expiry. */
+export function checkCredentials(given: unknown): StompCredentials {
+  const { login, passcode } = Object(given) as Record<string, unknown>;
+  if (login === undefined && passcode === undefined) {
+    throw check.invalidOption('credentials', 'must give an object with "login" and "passcode"');
+  }
+  return check.shape({ login: oneLine, passcode: oneLine })({ login, passcode }, 'credentials');
+}
 
 const HOST_CHECKS = {
   login: oneLine,

@@ -1,0 +1,42 @@
+import { describe, expect, it } from '@jest/globals';
+import { StompConnection } from '../../../lib/engine/index.js';
+import { resolveSettings } from '../../../lib/engine/settings.js';
+
+describe('the options of a connection', () => {
+  it('have the documented defaults', () => {
+    expect(resolveSettings({})).toMatchObject({
+      endpoints: [{ label: 'stomp://localhost:61613', heartbeat: { outgoing: 10_000, incoming: 10_000 } }],
+      connectTimeout: 10_000,
+      startTimeout: 30_000,
+      sendTimeout: 30_000,
+      gracePeriod: 10_000,
+      maxFrameSize: 64 * 1024 * 1024,
+      reconnect: { attempts: Infinity, delay: 10, maxDelay: 30_000, multiplier: 2 },
+    });
+  });
+
+  it('may be strings from the environment', () => {
+    const options = { sendTimeout: '5', receipts: 'false', reconnect: 'false', heartbeat: 'false' };
+    expect(resolveSettings(options as never)).toMatchObject({
+      sendTimeout: 5,
+      receipts: false,
+      reconnect: { attempts: 0 },
+      endpoints: [{ heartbeat: { outgoing: 0, incoming: 0 } }],
+    });
+  });
+
+  it.each<[object, string]>([
+    [{ url: [] }, 'url'],
+    [{ url: [{ login: 'me' }] }, 'url[0].url'],
+    [{ passcode: 'a\nb' }, 'passcode'],
+    [{ connectHeaders: { id: {} } }, 'connectHeaders.id'],
+    [{ heartbeat: { tolerance: 0.5 } }, 'heartbeat.tolerance'],
+    [{ reconnect: { delay: -1 } }, 'reconnect.delay'],
+    [{ sendTimeout: 2 ** 31 }, 'sendTimeout'],
+    [{ versions: ['1.3'] }, 'versions[0]'],
+    [{ dialect: 'kafka' }, 'dialect'],
+    [{ heartBeat: false }, 'heartBeat'],
+  ])('%j are refused by name', (options, name) => {
+    expect(() => new StompConnection(options)).toThrow(`Option "${name}"`);
+  });
+});
