@@ -1,0 +1,78 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isOnline } from './pipeline.js';
+import { abortable, until } from './waiting.js';
+
+const STALL_TIME = 2000;
+/** Twice the default `gracePeriod`. */
+const SHUTDOWN_TIMEOUT = 20_000;
+
+/**
+ * @typedef {object} Fault
+ * @property {import('./worker.js').Worker[]} victims Each must lose its session, and then work on a new one.
+ * @property {() => Promise<void>} strike Resolves once nothing keeps the victims from recovering.
+ * @property {() => Promise<void>} [mend] Repairs what they had to recover without.
+ */
+
+/** @type {Record<string, (pipeline: import('./pipeline.js').Pipeline, random: import('./random.js').Random) => Fault>} */
+export const FAULTS = {
+  'broker SIGKILL'(pipeline, random) {
+    const { target, workers, consumers, signal } = pipeline;
+    const node = pipeline.nodeOf(random.pick(consumers));
+    const restart = () => abortable(target.start(), signal);
+    return {
+      victims: workers.filter((worker) => pipeline.nodeOf(worker) === node),
+      async strike() {
+        await node.kill();
+        if (!target.isCluster) await restart();
+      },
+      mend: target.isCluster ? restart : undefined,
+    };
+  },
+
+  'consumer SIGKILL': (pipeline, random) => replaceConsumer(pipeline, random, 'SIGKILL'),
+
+  'consumer SIGTERM': (pipeline, random) => replaceConsumer(pipeline, random, 'SIGTERM'),
+
+  cut: ({ workers, proxies }) => ({
+    victims: workers,
+    async strike() {
+      for (const proxy of proxies) proxy.cut();
+    },
+  }),
+
+  /** One side's frames never arrive: either sends and acks, or deliveries and receipts. */
+  'one-way stall': ({ workers, proxies }, random) => ({
+    victims: workers,
+    async strike() {
+      const direction = random.pick(['toBroker', 'toClient']);
+      for (const proxy of proxies) proxy.stall(direction);
+      await sleep(STALL_TIME);
+      for (const proxy of proxies) proxy.cut();
+      for (const proxy of proxies) proxy.resume();
+    },
+  }),
+
+  /** Nothing closes, so only heart-beats can tell. What was held back then reaches the broker late. */
+  'silent stall': ({ workers, proxies, signal }) => ({
+    victims: workers,
+    async strike() {
+      for (const proxy of proxies) proxy.stall();
+      await until('the workers to notice the silence', () => !workers.some(isOnline), signal);
+      for (const proxy of proxies) proxy.resume();
+    },
+  }),
+};
+
+function replaceConsumer({ consumers, signal }, random, processSignal) {
+  const consumer = random.pick(consumers);
+  return {
+    victims: [consumer],
+    async strike() {
+      let hasEnded = false;
+      consumer.end(processSignal).then(() => (hasEnded = true));
+      await until(`a consumer to end on ${processSignal}`, () => hasEnded, signal, SHUTDOWN_TIMEOUT);
+      consumer.start();
+      await until('a new consumer to load', () => consumer.isRunning, signal);
+    },
+  };
+}

@@ -1,0 +1,73 @@
+import { join } from 'node:path';
+import { startProxy } from '../support/proxy.js';
+import { Feed } from './feed.js';
+import { Ledger } from './ledger.js';
+import { until } from './waiting.js';
+import { Worker } from './worker.js';
+
+const CONSUMERS = 2;
+
+/** A producer and its consumers, which reach each node of the target through a proxy. */
+export class Pipeline {
+  ledger = new Ledger();
+  /** In the order of `target.nodes`. */
+  proxies = [];
+  consumers = [];
+  workers = [];
+  feed;
+  #trial;
+  #crashed = new AbortController();
+
+  constructor(target, trial, signal) {
+    this.target = target;
+    this.#trial = trial;
+    /** Also aborts when a worker ends by itself. */
+    this.signal = AbortSignal.any([signal, this.#crashed.signal]);
+    const input = `/queue/chaos.${trial.isControl ? 'control' : 'events'}`;
+    this.queues = { input, output: `${input}.out`, deadLetter: `${input}.dlq` };
+  }
+
+  async start() {
+    for (const url of this.target.urls) this.proxies.push(await startProxy(url));
+    const producer = this.#worker('producer', (report) => this.ledger.enterEmits(report));
+    this.feed = new Feed(producer, this.#trial.events);
+    this.consumers = Array.from({ length: CONSUMERS }, () =>
+      this.#worker('consumer', (report) => {
+        this.ledger.enterRuns(report);
+        this.feed.onBegun(report.furthest);
+      }),
+    );
+    for (const worker of this.workers) worker.start();
+    await until('the workers to connect', () => this.workers.every(isOnline), this.signal);
+  }
+
+  async close() {
+    this.feed?.close();
+    await Promise.all(this.workers.map((worker) => worker.end('SIGKILL')));
+    await Promise.all(this.proxies.map((proxy) => proxy.close()));
+  }
+
+  /** The node that a worker is connected to. */
+  nodeOf({ status }) {
+    const port = Number(new URL(status.endpoint).port);
+    return this.target.nodes[this.proxies.findIndex((proxy) => proxy.port === port)];
+  }
+
+  #worker(role, onReport) {
+    const { name, seed, isControl, logFolder } = this.#trial;
+    const urls = this.proxies.map(({ url }) => url);
+    const worker = new Worker({
+      role,
+      config: { urls, queues: this.queues, queueHeaders: this.target.queueHeaders, seed, isControl },
+      log: join(logFolder, `${name}-${role}-${this.workers.length}.log`),
+      onReport,
+      onCrash: (error) => this.#crashed.abort(error),
+    });
+    this.workers.push(worker);
+    return worker;
+  }
+}
+
+export function isOnline({ status }) {
+  return status.session !== undefined;
+}

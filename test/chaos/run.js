@@ -1,0 +1,73 @@
+// npm run chaos: see "Chaos" in docs/contributing.md.
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { parseOptions } from './options.js';
+import { planControl, planTrial } from './plan.js';
+import { describeFault, ledgerTable, recoveryTable } from './report.js';
+import { Target } from './target.js';
+import { runTrial } from './trial.js';
+import { problemsOf } from './verdict.js';
+import { abortable } from './waiting.js';
+
+async function main() {
+  const options = parseOptions();
+  const plan = planTrial(options);
+  const signal = stopSignal(options.deadlineMinutes);
+  const targets = options.targets.map((name) => new Target(name));
+  const logFolder = mkdtempSync(join(tmpdir(), 'nestjs-stomp-chaos-'));
+  const results = [];
+  const problems = [];
+
+  console.log(`Seed ${options.seed}, ${options.events} events. The workers log to ${logFolder}.`);
+  for (const target of targets) {
+    const trials = [{ ...plan, name: target.name, logFolder }];
+    if (target === targets[0]) trials.push({ ...planControl(options), name: 'control', logFolder });
+    try {
+      for await (const result of runOn(target, trials, signal)) {
+        results.push(result);
+        problems.push(...problemsOf(result).map((problem) => `${result.name}: ${problem}`));
+      }
+    } catch (error) {
+      problems.push(`${target.name}: ${error.message}`);
+      if (signal.aborted) break;
+    }
+  }
+
+  if (results.length > 0) console.log(`\n${ledgerTable(results)}\n\n${recoveryTable(results)}\n`);
+  if (problems.length > 0) throw new Error(['FAILED', ...problems].join('\n'));
+  rmSync(logFolder, { recursive: true });
+  console.log('Passed: only the control lost events.');
+}
+
+/** Yields the result of each trial. The target starts empty, and nothing of it is left afterwards. */
+async function* runOn(target, trials, signal) {
+  try {
+    console.log(`${target.name}: starting`);
+    await target.wipe();
+    await abortable(target.start(), signal);
+    for (const trial of trials) {
+      const onFault = (fault) => console.log(`${trial.name}: ${describeFault(fault)}`);
+      yield await runTrial(target, trial, { signal, onFault });
+    }
+  } finally {
+    await target.wipe();
+  }
+}
+
+/** Brokers outlive this process, so whatever would end it must unwind the run instead. */
+function stopSignal(deadlineMinutes) {
+  const controller = new AbortController();
+  const stop = (message) => controller.abort(new Error(message));
+  for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(name, () => stop(`Stopped by ${name}.`));
+  process.on('uncaughtException', (error) => stop(error.stack));
+  setTimeout(stop, deadlineMinutes * 60_000, `Not done within --deadline (${deadlineMinutes} min).`).unref();
+  return controller.signal;
+}
+
+try {
+  await main();
+} catch (error) {
+  console.error(error.message);
+  process.exitCode = 1;
+}

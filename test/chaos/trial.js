@@ -1,0 +1,56 @@
+import { audit } from './audit.js';
+import { FAULTS } from './faults.js';
+import { Pipeline } from './pipeline.js';
+import { Random } from './random.js';
+import { until } from './waiting.js';
+
+/** Runs one pipeline through its schedule of faults. Rejects if one of them could not strike, or was not survived. */
+export async function runTrial(target, trial, { signal, onFault }) {
+  const startedAt = performance.now();
+  const random = new Random(`${trial.seed}/faults`);
+  const pipeline = new Pipeline(target, trial, signal);
+  const faults = [];
+  try {
+    await pipeline.start();
+    for (const { kind, at } of trial.schedule) {
+      await reach(pipeline, at, kind);
+      faults.push(await inflict(pipeline, kind, random));
+      onFault(faults.at(-1));
+    }
+    pipeline.feed.pace = 'rush';
+    await audit(pipeline);
+  } finally {
+    await pipeline.close();
+  }
+  return { ...trial, ...pipeline.ledger.totals(), faults, duration: performance.now() - startedAt };
+}
+
+/** Waits for a moment, at or after the event `at`, at which every worker has messages in flight. */
+async function reach({ feed, workers, signal }, at, kind) {
+  feed.pace = 'rush';
+  const isBusy = ({ status }) => status.doneInSession > 0 && status.inFlight > 0;
+  const isDue = () => feed.furthest >= at && workers.every(isBusy);
+  await until(`event ${at}`, () => isDue() || feed.isExhausted, signal, Infinity);
+  if (feed.isExhausted) throw new Error(`The events ran out before "${kind}" could strike.`);
+}
+
+async function inflict(pipeline, kind, random) {
+  const { victims, strike, mend } = FAULTS[kind](pipeline, random);
+  const { feed, signal } = pipeline;
+  const at = feed.furthest;
+  const before = victims.map(({ status }) => status);
+  const inFlight = before.reduce((sum, status) => sum + status.inFlight, 0);
+  const hasRecovered = ({ status }, index) =>
+    status.session !== before[index].session && status.doneInSession > 0;
+
+  const struckAt = performance.now();
+  feed.pace = 'hold';
+  await strike();
+  const endedAt = performance.now();
+  feed.pace = 'trickle';
+  await until(`recovery from "${kind}"`, () => victims.every(hasRecovered), signal);
+  const recovery = performance.now() - endedAt;
+  feed.pace = 'hold';
+  await mend?.();
+  return { kind, at, inFlight, lasted: endedAt - struckAt, recovery };
+}
