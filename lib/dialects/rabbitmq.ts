@@ -16,7 +16,10 @@ const SURVIVABLE = /^(?:Invalid|Unknown|Missing|Bad transaction|Subscription not
 const UNPROVOKED =
   /connection_forced|shutdown|AMQP (?:connection|channel) died|Server cancelled|(?:Subscription|Message) not found|delivery (?:tag|acknowledgement)/i;
 
-/** RabbitMQ with its STOMP or Web STOMP plugin, and so Amazon MQ for RabbitMQ. */
+const EXISTING_QUEUE_ADVICE =
+  'The queue exists with other arguments: address it as /amq/queue/<name>, or repeat them as headers.';
+
+/** RabbitMQ with its STOMP or Web STOMP plugin. */
 export const rabbitmq: Dialect = {
   ...generic,
   name: 'rabbitmq',
@@ -29,6 +32,10 @@ export const rabbitmq: Dialect = {
   meaningOf(error) {
     const words = generic.wordsOf(error);
     return { refusal: !UNPROVOKED.test(words), fatal: !SURVIVABLE.test(words) };
+  },
+  wordsOf(error) {
+    const words = generic.wordsOf(error);
+    return words.includes('inequivalent arg') ? `${words}. ${EXISTING_QUEUE_ADVICE}` : words;
   },
 
   refusalEndsSession: 'yes',
