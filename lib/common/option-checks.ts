@@ -36,11 +36,13 @@ export function duration(min = 0): Check<number> {
   return integer(min, MAX_DURATION);
 }
 
-export const boolean: Check<boolean> = (value, name) => {
+export const boolean: Check<boolean> = (value, name) => toBoolean(value, name, 'true or false');
+
+function toBoolean(value: unknown, name: string, expected: string): boolean {
   if (value === true || value === 'true') return true;
   if (value === false || value === 'false') return false;
-  throw mismatch(name, 'true or false', value, true);
-};
+  throw mismatch(name, expected, value, true);
+}
 
 export const string: Check<string> = (value, name) => {
   if (typeof value === 'string') return value;
@@ -78,7 +80,8 @@ export function object<T extends object>(): Check<T> {
 
 /** Lets `true` and `false`, also as strings, stand in for a group of settings. */
 export function booleanOr<T>(check: Check<T>): Check<T | boolean> {
-  return (value, name) => (typeof value === 'object' ? check(value, name) : boolean(value, name));
+  return (value, name) =>
+    typeof value === 'object' ? check(value, name) : toBoolean(value, name, 'true or false, or an object');
 }
 
 /** One value, or a list that is not empty. */
@@ -120,9 +123,20 @@ function unknownOption(path: string, key: string, known: string[]): StompError {
   );
 }
 
-/** The known name that `key` differs from by letter case and one short slip, if there is one. */
+/** Our names for what other clients and transports call otherwise. */
+const SYNONYMS: ReadonlyMap<string, string> = new Map([
+  ['host', 'url'],
+  ['port', 'url'],
+  ['username', 'login'],
+  ['password', 'passcode'],
+  ['retries', 'retry'],
+]);
+
+/** The known name that `key` is a synonym of, or differs from by letter case and one short slip. */
 export function likelyMeant(key: string, known: readonly string[]): string | undefined {
   const typed = key.toLowerCase();
+  const synonym = SYNONYMS.get(typed);
+  if (synonym && known.includes(synonym)) return synonym;
   return known.find((name) => {
     const wanted = name.toLowerCase();
     const shorter = Math.min(typed.length, wanted.length);

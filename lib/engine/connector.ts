@@ -108,20 +108,28 @@ function silence(timeout: number): StompError {
   );
 }
 
-function explain({ label }: Endpoint, cause: unknown): StompError {
-  const prefix = `Cannot connect to ${label}:`;
+function explain(endpoint: Endpoint, cause: unknown): StompError {
+  const prefix = `Cannot connect to ${endpoint.label}:`;
   if (cause instanceof StompError) {
     const details = { cause: cause.cause, brokerMessage: cause.brokerMessage };
     return new StompError(cause.code, `${prefix} ${cause.message}`, details);
   }
   const reason = (cause as { reason?: unknown } | undefined)?.reason;
   const words = typeof reason === 'string' ? reason : messageOf(cause);
-  const advice = !isTlsFault(cause)
-    ? 'Check that the broker is running, and that this is the host and port of its STOMP listener.'
-    : /wrong version|packet length/.test(words)
-      ? 'The port does not speak TLS: use stomp://, or the port of the TLS listener.'
-      : 'TLS failed: check "tls.ca", the client certificate, and the name in the broker\'s certificate.';
+  const advice = adviceFor(endpoint, cause, words);
   return new StompError('STOMP_UNREACHABLE', `${prefix} ${words}. ${advice}`, { cause });
+}
+
+function adviceFor({ webSocketUrl }: Endpoint, cause: unknown, words: string): string {
+  const notTls = `does not speak TLS: use ${webSocketUrl ? 'ws' : 'stomp'}://, or the port of the TLS listener.`;
+  if (isTlsFault(cause)) {
+    return /wrong version|packet length/.test(words)
+      ? `The port ${notTls}`
+      : 'TLS failed: check "tls.ca", the client certificate, and the name in the broker\'s certificate.';
+  }
+  if (/before secure TLS/.test(words)) return `Either the broker is not ready, or the port ${notTls}`;
+  const listener = webSocketUrl ? 'WebSocket listener, with the right path, such as /ws' : 'STOMP listener';
+  return `Check that the broker is running, and that this is the host and port of its ${listener}.`;
 }
 
 /** Whether the fault is in the configuration, so that waiting will not mend it. */

@@ -157,7 +157,8 @@ export class Requests implements RouteListener {
       replies > 0
         ? 'Its stream has stalled.'
         : connection?.connected
-          ? `Check that a @MessagePattern handler, or a responder that echoes correlation-id, consumes ${this.codec.destinationOf(pattern)}.`
+          ? `Check that a @MessagePattern handler, or a responder that echoes correlation-id, consumes ${this.codec.destinationOf(pattern)}. ` +
+            'In a hybrid application, handlers run only after connectMicroservice() and startAllMicroservices().'
           : `It could not be sent. ${outage?.message ?? 'The broker has not answered yet.'}`;
     const what = `No ${replies > 0 ? 'further ' : ''}reply to ${this.describe(request)}`;
     const message = `${what} came within requestTimeout (${this.timeout} ms). ${advice}`;
