@@ -12,7 +12,8 @@ function isFresh() {
   if (!existsSync(LAST_OUTPUT)) return false;
   const builtAt = statSync(LAST_OUTPUT).mtimeMs;
   const sources = readdirSync('lib', { recursive: true }).map((file) => `lib/${file}`);
-  const inputs = ['lib', 'tsconfig.json', 'tsconfig.build.json', 'scripts/build.js', ...sources];
+  const scripts = ['scripts/build.js', 'scripts/declarations.js'];
+  const inputs = ['lib', 'tsconfig.json', 'tsconfig.build.json', ...scripts, ...sources];
   return inputs.every((file) => statSync(file).mtimeMs < builtAt);
 }
 
@@ -28,6 +29,8 @@ if (!isFresh()) {
   rmSync('dist', { recursive: true, force: true });
   compile();
   compile('--module', 'commonjs', '--moduleResolution', 'bundler', '--outDir', 'dist/cjs', '--noCheck');
+  const { removeUnreachableDeclarations } = await import('./declarations.js');
+  removeUnreachableDeclarations();
   chmodSync('dist/esm/broker/cli.js', 0o755);
   writeFileSync(LAST_OUTPUT, '{ "type": "commonjs", "sideEffects": false }\n');
 }

@@ -1,0 +1,58 @@
+// Writes a report of each entry point's public API to api/. With --check, fails if one is out of date instead.
+import { spawnSync } from 'node:child_process';
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, join, resolve } from 'node:path';
+import { parseArgs } from 'node:util';
+import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
+import { entryPoints } from './declarations.js';
+
+const { check } = parseArgs({ options: { check: { type: 'boolean', default: false } } }).values;
+const scratch = mkdtempSync(join(tmpdir(), 'stomp-api-'));
+
+function configure({ specifier, esm }) {
+  const compilerOptions = { module: 'nodenext', target: 'es2022', strict: true, types: ['node'] };
+  return ExtractorConfig.prepare({
+    packageJsonFullPath: resolve('package.json'),
+    configObject: {
+      projectFolder: resolve(),
+      mainEntryPointFilePath: resolve(esm),
+      compiler: { overrideTsconfig: { compilerOptions, files: [esm] } },
+      newlineKind: 'lf',
+      apiReport: {
+        enabled: true,
+        reportFileName: basename(specifier),
+        reportFolder: resolve('api'),
+        reportTempFolder: scratch,
+        // A type that an export mentions binds us as much as an exported one.
+        includeForgottenExports: true,
+      },
+      messages: {
+        compilerMessageReporting: { default: { logLevel: 'error' } },
+        extractorMessageReporting: { default: { logLevel: 'none' } },
+      },
+    },
+  });
+}
+
+try {
+  mkdirSync('api', { recursive: true });
+  for (const entryPoint of entryPoints()) {
+    const config = configure(entryPoint);
+    const { errorCount, apiReportChanged } = Extractor.invoke(config, {
+      localBuild: !check,
+      messageCallback: (message) => (message.handled = message.logLevel !== 'error'),
+    });
+    const isStale = check && apiReportChanged;
+    if (isStale) {
+      const [{ fileName }] = config.reportConfigs;
+      spawnSync('git', ['--no-pager', 'diff', '--no-index', join('api', fileName), join(scratch, fileName)], {
+        stdio: 'inherit',
+      });
+      console.error(`The API of ${entryPoint.specifier} has changed. If that is meant, run: npm run api`);
+    }
+    if (isStale || errorCount > 0) process.exitCode = 1;
+  }
+} finally {
+  rmSync(scratch, { recursive: true });
+}

@@ -1,0 +1,34 @@
+// The declaration files of the built package. Paths are relative to the working directory, the package's root.
+import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import { dirname, join, normalize } from 'node:path';
+import ts from 'typescript';
+
+/** Each entry point of `exports`, with its declaration file in either format. */
+export function entryPoints() {
+  const { name, exports } = JSON.parse(readFileSync('package.json', 'utf8'));
+  return Object.entries(exports)
+    .filter(([, target]) => typeof target === 'object')
+    .map(([subpath, target]) => ({
+      specifier: name + subpath.slice(1),
+      esm: normalize(target.import.types),
+      cjs: normalize(target.require.types),
+    }));
+}
+
+/** The specifiers of all that a declaration file imports. */
+export function importsOf(file) {
+  return ts.preProcessFile(readFileSync(file, 'utf8')).importedFiles.map(({ fileName }) => fileName);
+}
+
+/** The compiler declares every module, but users can reach only what an entry point leads to. */
+export function removeUnreachableDeclarations() {
+  const reachable = new Set(entryPoints().flatMap(({ esm, cjs }) => [esm, cjs]));
+  for (const file of reachable) {
+    for (const specifier of importsOf(file).filter((name) => name.startsWith('.'))) {
+      reachable.add(join(dirname(file), specifier.replace(/\.(c?)js$/, '.d.$1ts')));
+    }
+  }
+  for (const file of readdirSync('dist', { recursive: true }).map((name) => join('dist', name))) {
+    if (/\.d\.c?ts$/.test(file) && !reachable.has(file)) rmSync(file);
+  }
+}
