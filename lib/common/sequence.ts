@@ -27,13 +27,9 @@ export class Sequence {
     try {
       value = make();
     } catch (error) {
-      return this.last
-        ? this.add(
-            () => undefined,
-            () => fail(error),
-            fail,
-          )
-        : fail(error);
+      if (!this.last) return fail(error);
+      // eslint-disable-next-line @typescript-eslint/prefer-promise-reject-errors -- passed on as it was thrown
+      value = Promise.reject(error);
     }
     if (!this.last && !isPending(value)) return use(value);
 

@@ -17,6 +17,7 @@ export interface Emit {
 export class TransactionScope {
   private readonly outer = storage.getStore();
   private held: Eventually<Emit>[] = [];
+  private followUps: (() => void)[] | undefined;
   private state: 'open' | 'committed' | 'aborted' = 'open';
   /** An emit that could not even be made: the rest must not be committed without it. */
   private fault: { error: unknown } | undefined;
@@ -33,12 +34,6 @@ export class TransactionScope {
   /** For sockets and timers that outlive the transaction in which they happen to be made. */
   static outside<T>(work: () => T): T {
     return storage.getStore() ? storage.run(undefined, work) : work();
-  }
-
-  /** Keeps a callback in the caller's transaction, whoever calls it. */
-  static bind<Argument>(callback: (argument: Argument) => void): (argument: Argument) => void {
-    const scope = storage.getStore();
-    return scope ? (argument) => storage.run(scope, callback, argument) : callback;
   }
 
   get isOpen(): boolean {
@@ -81,6 +76,11 @@ export class TransactionScope {
     }
   }
 
+  /** Has `action` run once the broker has confirmed the commit, and never if there is none. */
+  afterCommit(action: () => void): void {
+    (this.followUps ??= []).push(action);
+  }
+
   /** Hands what was held to `write`, which resolves once the broker has confirmed it. */
   async commit(write: (messages: Outgoing[]) => Promise<void>): Promise<void> {
     const { held } = this;
@@ -92,6 +92,7 @@ export class TransactionScope {
       await write(emits.map(({ message }) => message));
       this.held = [];
       for (const { span } of emits) span?.end();
+      for (const action of this.followUps ?? []) action();
     } catch (error) {
       this.abort(error);
       throw error;

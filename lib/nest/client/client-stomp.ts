@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { Logger, type OnApplicationShutdown } from '@nestjs/common';
 import { ClientProxy, type ReadPacket, type WritePacket } from '@nestjs/microservices';
 import { Observable } from 'rxjs';
@@ -11,6 +12,7 @@ import { Emits } from '../emits.js';
 import type { StompEvents, StompStatus } from '../events.js';
 import { LazyConnection } from '../lazy-connection.js';
 import type { StompOptions } from '../options.js';
+import { RefusalWatch } from '../refusal-watch.js';
 import { Reporter } from '../reporter.js';
 import { resolveTransportSettings, type TransportSettings } from '../settings.js';
 import { Telemetry } from '../telemetry/telemetry.js';
@@ -19,29 +21,38 @@ import { Lanes } from './lanes.js';
 import { Requests } from './requests.js';
 
 /** Emits events and makes requests over STOMP. It connects on first use. */
-export class ClientStomp extends ClientProxy<StompEvents, StompStatus> implements OnApplicationShutdown {
+export class ClientStomp extends ClientProxy<StompEvents> implements OnApplicationShutdown {
   // Truly private, so that a logged client does not show its passcode.
   readonly #settings: TransportSettings;
   readonly #reporter = new Reporter(new Logger(ClientStomp.name), this._status$);
+  readonly #refusals = new RefusalWatch();
   readonly #lanes: Lanes;
   readonly #emits: Emits;
   readonly #requests: Requests;
   #closing: Promise<void> | undefined;
+  /** Later than `#closing`: events that were being serialized have had their time. */
+  #isShut = false;
 
   constructor(options: StompOptions = {}) {
     super();
     const settings = (this.#settings = resolveTransportSettings(options));
     const codec = new Codec(settings);
     const telemetry = new Telemetry(settings, () => this.#lanes.main.current?.info);
-    this.#lanes = new Lanes(this.#lane('followMain'), this.#lane('followAuxiliary'));
+    this.#lanes = new Lanes(this.#lane('followMain'), this.#lane('followAuxiliary'), this.#refusals);
     this.#emits = new Emits(codec, telemetry, (message, done) => this.#sendEvent(message, done));
     this.#requests = new Requests(codec, telemetry, this.#lanes, settings.options.requestTimeout ?? 30_000);
+  }
+
+  // Narrowed here: as a type argument of `ClientProxy`, it would keep `customClass: ClientStomp` from compiling.
+  override get status(): Observable<StompStatus> {
+    return super.status as Observable<StompStatus>;
   }
 
   /** Connects now instead of on first use, or again after `close()`. */
   async connect(): Promise<StompConnection> {
     if (this.#closing) await this.#closing;
     this.#closing = undefined;
+    this.#isShut = false;
     const connection = this.#lanes.main.get();
     await connection.open();
     return connection;
@@ -73,9 +84,14 @@ export class ClientStomp extends ClientProxy<StompEvents, StompStatus> implement
   /** Sends a request each time the result is subscribed to. Unsubscribing stops the wait for its replies. */
   // eslint-disable-next-line @typescript-eslint/no-explicit-any -- as in ClientProxy, so that callers compile unchanged
   override send<Result = any, Input = unknown>(pattern: unknown, data: Input): Observable<Result> {
-    return new Observable((subscriber) =>
-      this.publish(this.#packetOf(pattern, data), TransactionScope.bind(this.createObserver(subscriber))),
-    );
+    return new Observable((subscriber) => {
+      const observer = this.createObserver(subscriber);
+      // The socket and the timer that answer are shared, and have the AsyncLocalStorage of some earlier caller.
+      const caller = new AsyncResource('StompRequest');
+      return this.publish(this.#packetOf(pattern, data), (reply) =>
+        caller.runInAsyncScope(observer, null, reply),
+      );
+    });
   }
 
   /**
@@ -129,6 +145,14 @@ export class ClientStomp extends ClientProxy<StompEvents, StompStatus> implement
     return this.#closing !== undefined;
   }
 
+  /** @internal Lets the test kit lead a client that has not connected yet to its own broker. */
+  redirect(override: (options: StompOptions) => StompOptions): void {
+    const { options } = this.#settings;
+    // In place, because the parts of this client hold these objects.
+    Object.assign(options, override(options));
+    Object.assign(this.#settings, resolveTransportSettings(options), { options });
+  }
+
   protected dispatchEvent<T>(packet: ReadPacket): Promise<T> {
     if (this.#closing) return Promise.reject(this.#closed());
     return this.#emits.emit(packet, TransactionScope.current(this.#settings.identity)) as Promise<T>;
@@ -141,6 +165,7 @@ export class ClientStomp extends ClientProxy<StompEvents, StompStatus> implement
 
   #lane(follow: 'followMain' | 'followAuxiliary'): LazyConnection {
     return new LazyConnection(this.#settings.options, (connection) => {
+      this.#refusals.follow(connection);
       this.#reporter[follow](connection);
       connection.on('disconnect', (error) => this.#requests.failSentOn(connection, error));
     });
@@ -152,14 +177,18 @@ export class ClientStomp extends ClientProxy<StompEvents, StompStatus> implement
   }
 
   #sendEvent(message: Outgoing, done: Done): void {
+    if (this.#isShut) return done(this.#closed());
     this.#lanes.forEmit().submit(new Send(message, this.#settings.engine.receipts, done));
   }
 
   async #shutDown(): Promise<void> {
+    const { gracePeriod } = this.#settings.engine;
+    const deadline = performance.now() + gracePeriod;
     const serializing = this.#emits.sequence.pending;
-    if (serializing) await finishesWithin(this.#settings.engine.gracePeriod, serializing);
+    if (serializing) await finishesWithin(gracePeriod, serializing);
+    this.#isShut = true;
     this.#requests.failAll();
-    await this.#lanes.close();
+    await this.#lanes.close(Math.max(deadline - performance.now(), 0));
   }
 
   #closed(): StompError {

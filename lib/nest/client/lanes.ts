@@ -1,5 +1,6 @@
 import type { StompConnection } from '../../engine/connection.js';
 import type { LazyConnection } from '../lazy-connection.js';
+import type { RefusalWatch } from '../refusal-watch.js';
 
 const MAX_REMEMBERED = 10_000;
 
@@ -10,7 +11,6 @@ const MAX_REMEMBERED = 10_000;
 export class Lanes {
   private emitLane: LazyConnection | undefined;
   private hasRequested = false;
-  private splits = false;
   /** The lane of each destination whose first request is under way. */
   private readonly trials = new Map<string, LazyConnection>();
   private readonly accepted = new Set<string>();
@@ -18,17 +18,18 @@ export class Lanes {
   constructor(
     readonly main: LazyConnection,
     private readonly second: LazyConnection,
+    private readonly refusals: RefusalWatch,
   ) {}
 
   /** Always the same lane, which keeps events in order. */
   forEmit(): StompConnection {
-    this.emitLane ??= this.hasRequested && this.mustSplit() ? this.second : this.main;
+    this.emitLane ??= this.hasRequested && this.refusals.endsSession ? this.second : this.main;
     return this.emitLane.get();
   }
 
   forRequest(destination: string, othersArePending: boolean): StompConnection {
     this.hasRequested = true;
-    if (!this.mustSplit()) return this.main.get();
+    if (!this.refusals.endsSession) return this.main.get();
     const [usual, other] = this.emitLane === this.main ? [this.second, this.main] : [this.main, this.second];
     if (this.accepted.has(destination)) return usual.get();
     const lane = this.trials.get(destination) ?? (othersArePending ? other : usual);
@@ -42,11 +43,7 @@ export class Lanes {
     else if (this.accepted.add(destination).size > MAX_REMEMBERED) this.accepted.clear();
   }
 
-  async close(): Promise<void> {
-    await Promise.all([this.main.close(), this.second.close()]);
-  }
-
-  private mustSplit(): boolean {
-    return (this.splits ||= this.main.current?.dialect?.refusalEndsSession === 'yes');
+  async close(gracePeriod: number): Promise<void> {
+    await Promise.all([this.main.close(gracePeriod), this.second.close(gracePeriod)]);
   }
 }

@@ -29,8 +29,10 @@ export class StompAckInterceptor implements NestInterceptor {
   intercept(host: ExecutionContext, next: CallHandler<unknown>): Observable<unknown> {
     const context = stompContextOf(host);
     if (!context) return next.handle();
-    return new Observable((subscriber) =>
-      next.handle().subscribe({
+    return new Observable((subscriber) => {
+      // An interceptor further out may run the handler again, and then only that run counts.
+      context.verdict = undefined;
+      return next.handle().subscribe({
         next: (value) => subscriber.next(value),
         complete: () => subscriber.complete(),
         error: (error: unknown) => {
@@ -38,8 +40,8 @@ export class StompAckInterceptor implements NestInterceptor {
           context.verdict ??= { error, action: this.choose(error, context) };
           subscriber.error(error);
         },
-      }),
-    );
+      });
+    });
   }
 
   private choose(error: unknown, context: StompContext): StompAckAction {

@@ -21,6 +21,8 @@ export class Attempt {
   private decision: Failure | 'ack' | undefined;
   private scope: TransactionScope | undefined;
   private emits: Promise<void>[] | undefined;
+  /** Several handlers have the message, so none may acknowledge it while another can still fail. */
+  private isShared = false;
   private hasEnded = false;
 
   constructor(
@@ -47,9 +49,10 @@ export class Attempt {
       return { error, action: 'dead-letter', reply: errorReply(messageOf(error)), keep: true };
     }
 
-    let failure = await (handlers.length === 1
-      ? this.invoke(handlers[0]!, payload)
-      : Promise.all(handlers.map((handler) => this.invoke(handler, payload))).then(gravest));
+    this.isShared = handlers.length > 1;
+    let failure = await (this.isShared
+      ? Promise.all(handlers.map((handler) => this.invoke(handler, payload))).then(gravest)
+      : this.invoke(handlers[0]!, payload));
     try {
       if (!failure && !this.nacked) {
         const completion = this.complete();
@@ -65,13 +68,17 @@ export class Attempt {
   }
 
   ack(): void {
-    if (!this.decide('ack') || this.scope) return;
-    if (!this.emits) this.message.ack();
-    else
-      Promise.all(this.emits).then(
-        () => this.message.ack(),
-        () => undefined,
-      );
+    // Within `context.transaction()` or `client.transaction()`, the emits must be safe first.
+    const around = this.scope ? undefined : TransactionScope.current(this.host.settings.identity);
+    if (around?.isOpen) return around.afterCommit(() => this.ack());
+
+    if (!this.decide('ack') || this.scope || this.isShared) return;
+    if (!this.emits) return this.message.ack();
+    // An emit that fails is dealt with when the handler has ended.
+    this.confirmEmits().then(
+      () => this.message.ack(),
+      () => undefined,
+    );
   }
 
   nack(reason: string, action: StompAckAction): void {
@@ -98,11 +105,12 @@ export class Attempt {
   async transaction<Result>(work: () => Eventually<Result>): Promise<Result> {
     if (this.scope?.isOpen) return this.scope.run(work);
     // A request is acknowledged only after its reply.
-    const input = this.reply ? undefined : this.message;
+    const input = this.reply || this.isShared ? undefined : this.message;
     return new TransactionScope(this.host.settings.identity).complete(work, async (messages) => {
+      await this.confirmEmits();
       if (this.nacked) throw this.nacked.error;
       await this.commit(messages, input);
-      if (input) this.decide('ack');
+      if (!this.reply) this.decide('ack');
     });
   }
 
@@ -143,7 +151,8 @@ export class Attempt {
   }
 
   private async confirmEmits(): Promise<void> {
-    if (this.emits) await Promise.all(this.emits);
+    // One by one, which takes in those that are made meanwhile.
+    for (const sent of this.emits ?? []) await sent;
   }
 
   private async commitWithReply(emitted: Outgoing[]): Promise<void> {

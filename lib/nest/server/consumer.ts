@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import { Fifo } from '../../common/fifo.js';
 import type { StompConnection } from '../../engine/connection.js';
 import type { StompMessage } from '../../engine/message.js';
@@ -17,6 +18,8 @@ export class Consumer {
   private readonly fresh = new Fifo<Delivery>();
   /** Retries whose wait is over. They go before fresh messages. */
   private readonly due = new Fifo<{ delivery: Delivery; resume: (hasSlot: boolean) => void }>();
+  /** The asynchronous context of `listen()`. */
+  private readonly origin = new AsyncResource('StompConsumer');
   private isStarted = false;
   private isDispatching = false;
   private slotsInUse = 0;
@@ -76,13 +79,15 @@ export class Consumer {
       const retry = this.due.shift();
       const delivery = retry?.delivery ?? this.fresh.shift();
       if (!delivery) break;
+      // A session ends a moment before `reconsider()` is called.
+      if (delivery.isLeftToBroker) {
+        retry?.resume(false);
+        continue;
+      }
       this.slotsInUse++;
       delivery.hasSlot = true;
       if (retry) retry.resume(true);
-      else {
-        this.unfinished++;
-        void delivery.run();
-      }
+      else this.origin.runInAsyncScope(() => this.begin(delivery));
     }
     this.isDispatching = false;
   }
@@ -105,6 +110,12 @@ export class Consumer {
   onFinished(delivery: Delivery): void {
     this.releaseSlot(delivery);
     if (--this.unfinished === 0) this.onIdle?.();
+  }
+
+  /** In a context of its own, so that no AsyncLocalStorage passes from one message, or a caller, to the next. */
+  private begin(delivery: Delivery): void {
+    this.unfinished++;
+    void new AsyncResource('StompDelivery').runInAsyncScope(() => delivery.run());
   }
 
   private accept(message: StompMessage): void {

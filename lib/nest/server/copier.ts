@@ -2,7 +2,7 @@ import { deadLetterCopy, retryCopy, type Failure } from '../../engine/copies.js'
 import type { StompMessage } from '../../engine/message.js';
 import type { Outgoing } from '../../engine/outgoing.js';
 import { messageOf, quote, type StompError } from '../../protocol/error.js';
-import { MESSAGE_ID } from '../codec/wire.js';
+import { EXPECTS_REPLY, MESSAGE_ID } from '../codec/wire.js';
 import type { Host } from './host.js';
 import type { Route } from './routes.js';
 
@@ -37,6 +37,8 @@ export class Copier {
     const what = `message ${quote(headers[MESSAGE_ID] ?? headers['message-id'] ?? '')} of ${destination}`;
     try {
       const copy = deadLetterCopy(message, deadLetter, failure);
+      // Its caller has been answered. An event handler of the dead-letter queue must not turn it away.
+      delete copy.headers[EXPECTS_REPLY];
       await this.replace(message, copy);
       const after = `after ${failure.attempts} attempt${failure.attempts === 1 ? '' : 's'}`;
       this.host.reporter.logger.warn(

@@ -3,6 +3,7 @@ import type { StompMessage } from '../../engine/message.js';
 import type { Outgoing } from '../../engine/outgoing.js';
 import { Send, SendAtomically, type Done } from '../../engine/sending.js';
 import type { LazyConnection } from '../lazy-connection.js';
+import { RefusalWatch } from '../refusal-watch.js';
 
 /** RabbitMQ 4 ends the session over a frame of 4 MiB, without a word. */
 const MAX_UNCONFIRMED_REPLY = 1024 * 1024;
@@ -12,21 +13,14 @@ const MAX_UNCONFIRMED_REPLY = 1024 * 1024;
  * consuming one, a single bad message would be redelivered for ever, and all others with it.
  */
 export class Publisher {
-  private isApart = false;
+  private readonly refusals = new RefusalWatch();
   private isClosed = false;
 
   constructor(
     private readonly consuming: StompConnection,
     private readonly second: LazyConnection,
   ) {
-    let endsSession: string | undefined;
-    consuming.on('connect', () => {
-      endsSession = consuming.dialect?.refusalEndsSession;
-      this.isApart ||= endsSession === 'yes';
-    });
-    consuming.on('disconnect', ({ brokerMessage }) => {
-      this.isApart ||= endsSession === 'perhaps' && brokerMessage !== undefined;
-    });
+    this.refusals.follow(consuming);
   }
 
   send(message: Outgoing, done: Done): void {
@@ -63,6 +57,6 @@ export class Publisher {
   }
 
   private connection(): StompConnection {
-    return this.isApart && !this.isClosed ? this.second.get() : this.consuming;
+    return this.refusals.endsSession && !this.isClosed ? this.second.get() : this.consuming;
   }
 }
