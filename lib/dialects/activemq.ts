@@ -25,6 +25,8 @@ export const activemq: Dialect = {
     return jmsSendHeaders(message, 'AMQ_SCHEDULED_DELAY');
   },
   textOmitsLength: true,
+  // It hands our UTF-8 to Java as modified UTF-8, which has no characters of four bytes.
+  unreadableText: /[\ud800-\udfff]/,
   delayNeedsProbe: true,
 
   subscribeHeaders(interest) {
@@ -39,6 +41,7 @@ export const activemq: Dialect = {
       'activemq.prefetchSize': String(interest.prefetch),
     };
   },
+  groupTopicHeader: 'original-destination',
   // It commits what is left of a transaction after refusing a SEND.
   confirmsBeforeCommit: true,
 

@@ -65,11 +65,15 @@ export interface Dialect {
   declaration?(message: Outgoing): StompHeaders | undefined;
   /** Text goes without `content-length`, which is what makes it a JMS TextMessage. */
   readonly textOmitsLength: boolean;
+  /** Text that the broker's JMS clients could not read from a TextMessage, and that so goes as bytes. */
+  readonly unreadableText?: RegExp;
   /** Whether delays work is a setting of the broker, which ignores them in silence when they are off. */
   readonly delayNeedsProbe: boolean;
 
   /** The headers of the SUBSCRIBE. `ack` may be stricter than what was asked for. */
   subscribeHeaders(interest: Interest): StompHeaders;
+  /** The header that names the topic of a group's message, where `destination` names the group's queue. */
+  readonly groupTopicHeader?: string;
   readonly supportsNack: boolean;
   /** An ACK in a transaction takes effect if, and only if, all of the transaction does. */
   readonly transactionalAcks: boolean;

@@ -6,6 +6,16 @@ import type { StompHeaders } from '../protocol/frame.js';
 const COMPRESSED = /^(?:x-)?(?:gzip|deflate)$/;
 const UNCOMPRESSED = /^(?:identity|binary|[78]bit|)$/;
 const UTF8 = /^(?:utf-?8|(?:us-)?ascii)$/i;
+/** Spring calls it `contentType`, because the name of a JMS property cannot hold a dash. */
+const TYPE_HEADER = /^content[-_]?type$/i;
+/** Where Java's modified UTF-8 differs: NUL, and a surrogate pair written as two characters. */
+const JAVA_SEQUENCE = /\xC0\x80|\xED[\xA0-\xAF][\x80-\xBF]\xED[\xB0-\xBF][\x80-\xBF]/g;
+
+export function contentTypeOf(headers: StompHeaders): string | undefined {
+  return (
+    headers['content-type'] ?? headers[Object.keys(headers).find((name) => TYPE_HEADER.test(name)) ?? '']
+  );
+}
 
 /** Undoes `content-encoding`, up to `limit` bytes. */
 export function decompress(body: Buffer, headers: StompHeaders, limit: number): Buffer {
@@ -34,6 +44,16 @@ export function decodeText(bytes: Buffer, headers: StompHeaders): string {
   throw undecodable('it is not valid UTF-8. If it is text, its content-type must name its charset');
 }
 
+/**
+ * A JMS text message is UTF-8, or Java's form of it, whatever its headers say. They count only for other bytes,
+ * which a STOMP producer has passed off as such a message by leaving out `content-length`.
+ */
+export function decodeJmsText(bytes: Buffer, headers: StompHeaders): string {
+  if (isUtf8(bytes)) return decodeText(bytes, {});
+  const standard = Buffer.from(bytes.toString('latin1').replace(JAVA_SEQUENCE, toStandardUtf8), 'latin1');
+  return isUtf8(standard) ? decodeText(standard, {}) : decodeText(bytes, headers);
+}
+
 export function parseJson(text: string): unknown {
   try {
     return JSON.parse(text);
@@ -59,8 +79,16 @@ function unzip(bytes: Buffer, coding: string, limit: number): Buffer {
   }
 }
 
-function declaredCharset(headers: StompHeaders): string | undefined {
-  const type = headers['content-type'];
+/** Takes and gives bytes, one to a character. */
+function toStandardUtf8(sequence: string): string {
+  if (sequence.length === 2) return '\0';
+  const sixBits = (index: number): number => sequence.charCodeAt(index) & 0x3f;
+  const surrogates = [1, 4].map((index) => 0xd000 | (sixBits(index) << 6) | sixBits(index + 1));
+  return Buffer.from(String.fromCharCode(...surrogates)).toString('latin1');
+}
+
+export function declaredCharset(headers: StompHeaders): string | undefined {
+  const type = contentTypeOf(headers);
   const named = type?.includes(';') ? /;\s*charset\s*=\s*["']?([^\s"';]+)/i.exec(type)?.[1] : undefined;
   return (
     named ?? (headers['content-encoding'] === undefined ? undefined : codingsOf(headers).find(isCharset))
@@ -86,7 +114,7 @@ function unmarkedUtf16(
     return bytes[0] !== 0 && bytes[1] === 0 ? 'utf-16le' : 'utf-16be';
   }
   if ((bytes[0] === 0) === (bytes[1] === 0) || bytes.length % 2 !== 0) return undefined;
-  const isText = headers['content-type'] !== undefined || /[{[]/.test(bytes.toString('latin1', 0, 2));
+  const isText = contentTypeOf(headers) !== undefined || /[{[]/.test(bytes.toString('latin1', 0, 2));
   if (bytes.length > 2 && (bytes[2] === 0) === (bytes[3] === 0)) return undefined;
   return isText ? (bytes[0] === 0 ? 'utf-16be' : 'utf-16le') : undefined;
 }

@@ -98,8 +98,8 @@ export class Link implements FrameListener {
     const { body } = message;
     const headers = this.dialect.sendHeaders(message);
     const isText = typeof body === 'string';
-    const counted =
-      message.contentLength ?? this.settings.contentLength ?? !(isText && this.dialect.textOmitsLength);
+    const isJmsText = isText && this.dialect.textOmitsLength && !this.dialect.unreadableText?.test(body);
+    const counted = message.contentLength ?? this.settings.contentLength ?? !isJmsText;
     // Without a length, a NUL in the body would end the frame.
     if (counted || (isText ? body.includes('\0') : body.includes(0))) {
       headers['content-length'] = String(Buffer.byteLength(body));

@@ -1,5 +1,5 @@
 import type { StompHeaders } from '../protocol/frame.js';
-import { decodeText, decompress, parseJson } from './body.js';
+import { decodeJmsText, decodeText, decompress, parseJson } from './body.js';
 import type { StompFrameOptions } from './options.js';
 import { userHeaders } from './outgoing.js';
 import type { Route, Settlement } from './route.js';
@@ -27,7 +27,9 @@ export class StompMessage {
 
   /** Where it was sent to. For a wildcard subscription that is not what was subscribed to. */
   get destination(): string {
-    return this.headers.destination ?? this.#route.destination;
+    const { link, interest, destination } = this.#route;
+    const header = (interest.group && link.dialect.groupTopicHeader) || 'destination';
+    return this.headers[header] ?? this.headers.destination ?? destination;
   }
 
   /** The body, decompressed if its `content-encoding` says so. Throws `STOMP_UNDECODABLE` or `STOMP_TOO_LARGE`. */
@@ -38,9 +40,8 @@ export class StompMessage {
   /** The body as text, by its byte-order mark or `charset`, else UTF-8. Throws, and never garbles. */
   text(): string {
     const { headers } = this;
-    // A JMS text message reaches STOMP as UTF-8, whatever its headers say.
     const isJmsText = this.#route.link.dialect.textOmitsLength && headers['content-length'] === undefined;
-    return decodeText(this.bytes(), isJmsText ? {} : headers);
+    return (isJmsText ? decodeJmsText : decodeText)(this.bytes(), headers);
   }
 
   /** The body as JSON. Throws `STOMP_UNDECODABLE` if it is not. */

@@ -7,7 +7,7 @@ import { messageOf, StompError } from '../../protocol/error.js';
 import type { StompHeaders } from '../../protocol/frame.js';
 import type { TransportSettings } from '../settings.js';
 import { destinationOf } from './patterns.js';
-import { decodePayload, encodePayload } from './payloads.js';
+import { decodePayload, encodePayload, requireTrueCharset } from './payloads.js';
 import { isRecord, type StompRecordOptions } from './record.js';
 import { EXPECTS_REPLY, MESSAGE_ID, REPLY_MARKER, type ReplyMarker } from './wire.js';
 
@@ -142,6 +142,7 @@ export class Codec {
             headers: { ...metadata, ...options.headers, ...(priority !== undefined && { priority }) },
           };
     const message = toOutgoing(destination, content, sendOptions, this.settings.engine.maxFrameSize);
+    if (options.headers) requireTrueCharset(message);
     message.headers['content-type'] ??= type;
     return message;
   }

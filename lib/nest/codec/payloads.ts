@@ -1,13 +1,14 @@
-import { decodeText, parseJson } from '../../engine/body.js';
+import { isAnyArrayBuffer } from 'node:util/types';
+import { contentTypeOf, declaredCharset, parseJson } from '../../engine/body.js';
 import type { StompMessage } from '../../engine/message.js';
-import { messageOf, StompError } from '../../protocol/error.js';
+import type { Outgoing } from '../../engine/outgoing.js';
+import { messageOf, quote, StompError } from '../../protocol/error.js';
 
 const JSON_TYPE = /^\s*[\w.-]+\/(?:[\w.-]+\+|x-)?json\s*(?:;|$)/i;
 const TEXT_TYPE =
   /^\s*(?:text\/|[\w.-]+\/(?:[\w.-]+\+)?(?:xml|yaml|x-www-form-urlencoded)\s*(?:;|$))|;\s*charset=(?!binary)/i;
 const BYTES_TYPE = /^\s*application\/octet-stream/i;
-/** Spring calls it `contentType`, because the name of a JMS property cannot hold a dash. */
-const TYPE_HEADER = /^content[-_]?type$/i;
+const SURROGATE = /[\ud800-\udfff]/g;
 
 type Readable = Pick<StompMessage, 'headers' | 'bytes' | 'text'>;
 
@@ -23,6 +24,7 @@ export function encodePayload(value: unknown): Body {
     const resemblesUtf16 = value.charCodeAt(0) === 0 || value.charCodeAt(1) === 0;
     return { type: resemblesUtf16 ? 'text/plain;charset=utf-8' : 'text/plain', content: value };
   }
+  if (isAnyArrayBuffer(value)) return encodePayload(new Uint8Array(value));
   if (ArrayBuffer.isView(value)) {
     const content = new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
     return { type: 'application/octet-stream', content };
@@ -30,29 +32,39 @@ export function encodePayload(value: unknown): Body {
   return { type: 'application/json', content: value === undefined ? '' : stringify(value) };
 }
 
+/** Throws if the caller's own headers would make a reader garble the text, which is always sent as UTF-8. */
+export function requireTrueCharset({ destination, headers, body }: Outgoing): void {
+  const charset = typeof body === 'string' ? declaredCharset(headers) : undefined;
+  if (charset === undefined || /^utf-?8$/i.test(charset)) return;
+  const isAscii = Buffer.byteLength(body) === body.length;
+  if (isAscii && !/^(?:utf|ucs)/i.test(charset)) return;
+  throw new StompError(
+    'STOMP_INVALID_MESSAGE',
+    `The text for ${destination} is sent as UTF-8, but its headers say ${quote(charset)}. ` +
+      'Remove the charset, or pass a Buffer that holds the text in it.',
+  );
+}
+
 /** The value in a message. Throws rather than give garbled text. */
 export function decodePayload(message: Readable): unknown {
-  const { headers } = message;
-  const declared = headers['content-type'];
-  const type = declared ?? headers[Object.keys(headers).find((name) => TYPE_HEADER.test(name)) ?? ''];
+  const type = contentTypeOf(message.headers);
   if (!type) return guess(message);
 
   const isJson = type === 'application/json' || JSON_TYPE.test(type);
   // A copy: the handler may change it, and a dead letter must still be the original.
   if (!isJson && (BYTES_TYPE.test(type) || !TEXT_TYPE.test(type))) return Buffer.from(message.bytes());
-  const text = declared ? message.text() : decodeText(message.bytes(), { ...headers, 'content-type': type });
+  const text = message.text();
   if (!isJson) return text;
   return text === '' ? undefined : parseJson(text);
 }
 
 function guess(message: Readable): unknown {
-  const bytes = message.bytes();
   let text: string | undefined;
   try {
-    text = decodeText(bytes, message.headers);
+    text = message.text();
     return /^\s*[{[]/.test(text) ? JSON.parse(text) : text;
   } catch {
-    return text ?? Buffer.from(bytes);
+    return text ?? Buffer.from(message.bytes());
   }
 }
 
@@ -60,7 +72,8 @@ function stringify(value: unknown): string {
   try {
     const json = JSON.stringify(value) as string | undefined;
     if (json === undefined) throw new TypeError(`A ${typeof value} has no JSON form.`);
-    return json;
+    // Escaped, an emoji also reaches the JMS clients of ActiveMQ, which cannot read its four bytes.
+    return json.replace(SURROGATE, (unit) => `\\u${unit.charCodeAt(0).toString(16)}`);
   } catch (cause) {
     throw new StompError('STOMP_INVALID_MESSAGE', `The payload cannot be sent as JSON: ${messageOf(cause)}`, {
       cause,
