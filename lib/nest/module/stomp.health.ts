@@ -1,5 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { invalidOption } from '../../common/option-checks.js';
+import * as check from '../../common/option-checks.js';
 import { finishesWithin } from '../../common/waiting.js';
 import type { StompConnection } from '../../engine/connection.js';
 import { messageOf } from '../../protocol/error.js';
@@ -22,6 +22,8 @@ export interface StompHealthOptions {
   timeout?: number;
 }
 
+const checkOptions = check.shape({ connection: check.nonEmptyString, timeout: check.duration() });
+
 /** A health indicator for `@nestjs/terminus`. `StompModule` provides it. */
 @Injectable()
 export class StompHealthIndicator {
@@ -31,11 +33,17 @@ export class StompHealthIndicator {
   /** Up when the connection is, and the broker has confirmed every subscription. */
   async check<Key extends string>(
     key: Key,
-    { connection: name, timeout = 1000 }: StompHealthOptions = {},
+    options: StompHealthOptions = {},
   ): Promise<Record<Key, StompHealth>> {
+    const { connection: name, timeout = 1000 } = checkOptions(options, '');
     const client = this.registry.clients.get(name);
-    if (!client)
-      throw invalidOption('connection', `names no connection of StompModule: ${name ?? 'give one'}`);
+    if (!client) {
+      const problem =
+        name === undefined
+          ? 'is needed: every connection has a name'
+          : `is "${name}", which no StompModule has`;
+      throw check.invalidOption('connection', problem);
+    }
     const listener = this.registry.servers.get(name)?.listener;
 
     let problem: string | undefined;

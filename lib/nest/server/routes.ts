@@ -84,7 +84,10 @@ function readHandler(
     const ours = Object.entries(extras).filter(([key]) => check.likelyMeant(key, EXTRAS));
     const given = check.shape(EXTRAS_CHECKS)(Object.fromEntries(ours), '');
     const configured = Object.hasOwn(handlers, pattern) ? handlers[pattern] : undefined;
-    return { destination: destinationOf(rawPattern, destinations), own: { ...given, ...configured } };
+    const own = { ...given, ...configured };
+    if (typeof configured?.retry === 'object') own.retry = { ...retryOf(given.retry), ...configured.retry };
+    if (configured?.headers) own.headers = { ...given.headers, ...configured.headers };
+    return { destination: destinationOf(rawPattern, destinations), own };
   } catch (cause) {
     throw new StompError('STOMP_INVALID_OPTION', `In the handler of ${pattern}: ${messageOf(cause)}`, {
       cause,

@@ -135,6 +135,11 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
           throw new StompError('STOMP_INVALID_OPTION', `${problem} no StompModule.forRoot() has.`);
         this.logger.warn(`${problem} this server does not serve. It needs a ServerStomp with that name.`);
       }
+      if (!sibling && name === undefined && this.siblings) {
+        this.logger.warn(
+          'Some handlers name no connection, but every StompModule has a name: they get nothing.',
+        );
+      }
       if (!sibling || (sibling.#registrations.length > 0 && !this.#followers.includes(sibling))) return [];
       sibling.#registrations = this.#registrations.filter(({ extras }) => extras.connection === name);
       Object.assign(sibling.#hooks, { ...this.#hooks, ...sibling.#hooks });

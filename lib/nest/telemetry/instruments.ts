@@ -1,4 +1,5 @@
 import type * as OpenTelemetry from '@opentelemetry/api';
+import { attemptOf } from '../../engine/copies.js';
 import type { StompConnectionInfo } from '../../engine/events.js';
 import type { StompMessage } from '../../engine/message.js';
 import type { Outgoing } from '../../engine/outgoing.js';
@@ -9,6 +10,7 @@ import { reasonOf } from '../reason.js';
 import type { SendSpan } from './telemetry.js';
 
 const SCOPE = 'nestjs-stomp-transport';
+const MESSAGES = { unit: '{message}' };
 const SECONDS = {
   unit: 's',
   advice: {
@@ -17,7 +19,19 @@ const SECONDS = {
 };
 
 type Operation = 'send' | 'process';
-type Meters = Record<Operation, { count: OpenTelemetry.Counter; duration: OpenTelemetry.Histogram }>;
+
+interface Meters {
+  readonly sent: OpenTelemetry.Counter;
+  readonly consumed: OpenTelemetry.Counter;
+  readonly send: OpenTelemetry.Histogram;
+  readonly process: OpenTelemetry.Histogram;
+}
+
+/** An operation under way. Its `attributes` are few enough in their values to go on metrics too. */
+interface Measurement extends SendSpan {
+  readonly span: OpenTelemetry.Span;
+  readonly attributes: OpenTelemetry.Attributes;
+}
 
 /** The spans and metrics of OpenTelemetry's semantic conventions for messaging. */
 export class Instruments {
@@ -25,26 +39,37 @@ export class Instruments {
 
   constructor(private readonly api: typeof OpenTelemetry) {}
 
-  startSend({ destination, headers }: Outgoing, info: StompConnectionInfo | undefined): SendSpan {
+  startSend({ destination, headers }: Outgoing, info: () => StompConnectionInfo | undefined): SendSpan {
     const { context, propagation, trace } = this.api;
-    const { span, end } = this.start('send', destination, headers, attributesOf(info), context.active());
-    propagation.inject(trace.setSpan(context.active(), span), headers);
-    return { end };
+    const parent = context.active();
+    const { span, attributes, end } = this.start('send', destination, headers, attributesOf(info()), parent);
+    propagation.inject(trace.setSpan(parent, span), headers);
+    return {
+      end: (error) => {
+        // A client connects on first use, so the broker may not have been known at the start.
+        span.setAttributes(Object.assign(attributes, attributesOf(info())));
+        end(error);
+        this.currentMeters().sent.add(1, attributes);
+      },
+    };
   }
 
   async process<Failure extends { error: unknown }>(
-    { headers, route }: StompMessage,
+    message: StompMessage,
     attempt: number,
     run: () => Promise<Failure | undefined>,
   ): Promise<Failure | undefined> {
     const { context, propagation, trace, ROOT_CONTEXT } = this.api;
+    const { headers, route } = message;
     const parent = propagation.extract(ROOT_CONTEXT, headers);
     const shared = {
       ...attributesOf(route.link.info),
       'messaging.consumer.group.name': route.interest.group,
     };
-    const { span, end } = this.start('process', route.destination, headers, shared, parent);
+    const { span, attributes, end } = this.start('process', route.destination, headers, shared, parent);
     span.setAttribute('messaging.stomp.attempt', attempt);
+    // A retry within this process is no new delivery.
+    if (attempt === attemptOf(message)) this.currentMeters().consumed.add(1, { ...attributes });
     const failure = await context.with(trace.setSpan(parent, span), run);
     end(failure && (failure.error ?? 'failed'));
     return failure;
@@ -56,7 +81,7 @@ export class Instruments {
     headers: StompHeaders,
     shared: OpenTelemetry.Attributes,
     parent: OpenTelemetry.Context,
-  ): SendSpan & { span: OpenTelemetry.Span } {
+  ): Measurement {
     const { trace, SpanKind, SpanStatusCode } = this.api;
     const attributes = defined({
       ...shared,
@@ -80,11 +105,9 @@ export class Instruments {
         if (error instanceof Error) span.recordException(error);
       }
       span.end();
-      const { count, duration } = this.currentMeters()[operation];
-      count.add(1, attributes);
-      duration.record((performance.now() - startedAt) / 1000, attributes);
+      this.currentMeters()[operation].record((performance.now() - startedAt) / 1000, attributes);
     };
-    return { span, end };
+    return { span, attributes, end };
   }
 
   /** Unlike a tracer, a meter does not follow a provider that is registered later. */
@@ -92,13 +115,13 @@ export class Instruments {
     const provider = this.api.metrics.getMeterProvider();
     if (this.meters?.provider !== provider) {
       const meter = provider.getMeter(SCOPE);
-      const pair = (count: string, duration: string): Meters[Operation] => ({
-        count: meter.createCounter(count, { unit: '{message}' }),
-        duration: meter.createHistogram(duration, SECONDS),
-      });
-      const send = pair('messaging.client.sent.messages', 'messaging.client.operation.duration');
-      const process = pair('messaging.client.consumed.messages', 'messaging.process.duration');
-      this.meters = { provider, of: { send, process } };
+      const of = {
+        sent: meter.createCounter('messaging.client.sent.messages', MESSAGES),
+        consumed: meter.createCounter('messaging.client.consumed.messages', MESSAGES),
+        send: meter.createHistogram('messaging.client.operation.duration', SECONDS),
+        process: meter.createHistogram('messaging.process.duration', SECONDS),
+      };
+      this.meters = { provider, of };
     }
     return this.meters.of;
   }
@@ -106,12 +129,12 @@ export class Instruments {
 
 function attributesOf(info: StompConnectionInfo | undefined): OpenTelemetry.Attributes {
   const systems = { rabbitmq: 'rabbitmq', activemq: 'activemq', artemis: 'activemq', generic: 'stomp' };
-  const [, host, port] = /\/\/(.*?):(\d+)(?:\/|$)/.exec(info?.endpoint ?? '') ?? [];
-  return {
+  const [, host, port] = /\/\/\[?(.*?)\]?:(\d+)(?:\/|$)/.exec(info?.endpoint ?? '') ?? [];
+  return defined({
     'messaging.system': systems[info?.dialect ?? 'generic'],
     'server.address': host,
     'server.port': port === undefined ? undefined : Number(port),
-  };
+  });
 }
 
 function defined(attributes: OpenTelemetry.Attributes): OpenTelemetry.Attributes {

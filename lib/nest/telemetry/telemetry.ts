@@ -25,7 +25,7 @@ export class Telemetry {
 
   /** Also writes the trace context into the message's headers. */
   startSend(message: Outgoing): SendSpan | undefined {
-    return this.load()?.startSend(message, this.info());
+    return this.load()?.startSend(message, this.info);
   }
 
   /** Runs one attempt at a message, which resolves to its failure if it has one. */

@@ -1,0 +1,69 @@
+import { expect, test } from '@jest/globals';
+import { eventually, unique, useBroker } from '../../support/index.js';
+import { startApp } from '../../support/nest-app.js';
+import { emit, fail, onEvent, openClient, watch, type Probe } from './harness.js';
+
+const broker = useBroker();
+
+const start = (...controllers: Probe[]) => startApp({ url: broker.url }, { controllers });
+const topicName = () => `VirtualTopic.${unique('orders')}`;
+
+test('each group gets every message once, and its instances share the work', async () => {
+  const topic = `/topic/${topicName()}`;
+  const [a, b] = [onEvent(topic, { group: 'billing' }), onEvent(topic, { group: 'billing' })];
+  const shipping = onEvent(topic, { group: 'shipping' });
+  const [{ client }] = [await start(a, shipping), await start(b)];
+
+  const numbers = Array.from({ length: 20 }, (_, index) => index);
+  for (const number of numbers) await emit(client, topic, number);
+
+  await eventually(() => {
+    expect(shipping.seen()).toEqual(numbers);
+    expect([...a.seen(), ...b.seen()].sort((x, y) => x - y)).toEqual(numbers);
+  });
+  expect(Math.min(a.runs.length, b.runs.length)).toBeGreaterThan(0);
+  expect(shipping.runs[0]!.context.getDestination()).toBe(topic);
+});
+
+test.each(['.eu', '.*', '.#'])('a group of "%s" gets what was sent while it was down', async (ending) => {
+  const topic = `/topic/${topicName()}`;
+  const handler = onEvent(topic + ending, { group: 'billing' });
+  await (await start(handler)).app.close();
+
+  await emit(openClient({ url: broker.url }), `${topic}.eu`, 'missed');
+  await start(handler);
+
+  const { data, context } = await handler.next();
+  expect([data, context.getDestination()]).toEqual(['missed', `${topic}.eu`]);
+});
+
+test("one group's retries and dead letter stay its own", async () => {
+  const name = topicName();
+  const topic = `/topic/${name}`;
+  const retry = { attempts: 2, delay: 2000 };
+  const billing = onEvent(topic, { group: 'billing', retry }, (data) => data === 'first' && fail());
+  const shipping = onEvent(topic, { group: 'shipping' });
+  const { client } = await start(billing, shipping);
+  const deadLetters = await watch(broker.url, `/queue/${name}.dlq`);
+
+  await emit(client, topic, 'first');
+  expect((await deadLetters.next('MESSAGE')).headers).toMatchObject({
+    'x-original-destination': topic,
+    'x-consumer-group': 'billing',
+    'x-attempts': '2',
+  });
+  await emit(client, topic, 'last');
+
+  await eventually(() => expect(shipping.seen()).toEqual(['first', 'last']));
+});
+
+test('a group on a queue stops start-up', async () => {
+  await expect(start(onEvent(unique(), { group: 'billing' }))).rejects.toThrow(/is for topics/);
+});
+
+if (broker.name === 'activemq') {
+  test('a group on a topic that is not virtual stops start-up, with the name to use', async () => {
+    const handler = onEvent('/topic/orders', { group: 'billing' });
+    await expect(start(handler)).rejects.toThrow('/topic/VirtualTopic.orders');
+  });
+}

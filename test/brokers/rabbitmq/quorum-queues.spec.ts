@@ -1,0 +1,53 @@
+import { expect, test } from '@jest/globals';
+import { StompRecordBuilder } from '../../../lib/index.js';
+import { emit, fail, onEvent, watch } from '../../behaviour/operations/harness.js';
+import { unique, useBroker } from '../../support/index.js';
+import { startApp } from '../../support/nest-app.js';
+
+const broker = useBroker();
+const headers = { 'x-queue-type': 'quorum' };
+
+test('an emit reaches a quorum queue by /amq/queue/ or by repeating the header, and is else told so', async () => {
+  const queue = unique('quorum');
+  const handler = onEvent(queue, { headers });
+  const { client } = await startApp({ url: broker.url }, { controllers: [handler] });
+
+  await expect(emit(client, queue, 'plain')).rejects.toThrow(/x-queue-type.*\/amq\/queue\//);
+  await emit(client, `/amq/queue/${queue}`, 'by address');
+  await emit(client, queue, new StompRecordBuilder('by header').setHeaders(headers).build());
+  await emit(client, queue, new StompRecordBuilder('delayed').setHeaders(headers).setDelay(100).build());
+
+  for (const data of ['by address', 'by header', 'delayed']) expect((await handler.next()).data).toBe(data);
+});
+
+test('a long retry returns to the quorum queue, and the dead-letter queue is a quorum queue too', async () => {
+  const queue = unique('quorum');
+  const handler = onEvent(queue, { headers, retry: { attempts: 2, delay: 2000 } }, fail);
+  const { client } = await startApp({ url: broker.url }, { controllers: [handler] });
+  const deadLetters = await watch(broker.url, `/queue/${queue}.dlq`, { ...headers, 'prefetch-count': 1 });
+
+  await emit(client, `/amq/queue/${queue}`, 'doomed');
+
+  expect(await deadLetters.next('MESSAGE')).toMatchObject({ text: 'doomed', headers: { 'x-attempts': '2' } });
+  expect(handler.runs[1]!.context.getHeaders()['x-retry-attempt']).toBe('2');
+});
+
+test('a classic dead-letter queue that exists already still takes the dead letters', async () => {
+  const queue = unique('quorum');
+  const deadLetters = await watch(broker.url, `/queue/${queue}.dlq`);
+  const controllers = [onEvent(queue, { headers, retry: false }, fail)];
+  const { client } = await startApp({ url: broker.url }, { controllers });
+
+  await emit(client, `/amq/queue/${queue}`, 'doomed');
+  expect((await deadLetters.next('MESSAGE')).text).toBe('doomed');
+});
+
+test("a group's queue can be a quorum queue", async () => {
+  const topic = `/topic/${unique('quorum')}`;
+  const handler = onEvent(topic, { group: 'billing', headers });
+  const { client } = await startApp({ url: broker.url }, { controllers: [handler] });
+
+  await emit(client, topic, 'shared');
+  expect((await handler.next()).data).toBe('shared');
+  await expect(watch(broker.url, `/queue/Consumer.billing.${topic.slice(7)}`)).rejects.toThrow('quorum');
+});
