@@ -2,6 +2,7 @@ import type { INestApplication, INestMicroservice, ModuleMetadata } from '@nestj
 import { ModulesContainer } from '@nestjs/core';
 import { Test, type TestingModule, type TestingModuleBuilder } from '@nestjs/testing';
 import { ClientStomp } from '../nest/client/client-stomp.js';
+import { StompRegistry } from '../nest/module/registry.js';
 import type { OptionsOverride } from '../nest/module/stomp.module.js';
 import { OPTIONS_OVERRIDE } from '../nest/module/tokens.js';
 import { ServerStomp } from '../nest/server/server-stomp.js';
@@ -31,9 +32,27 @@ export async function compile(
 }
 
 export function actorsOf(module: TestingModule): Actor[] {
-  return [...module.get(ModulesContainer).values()]
-    .flatMap(({ providers }) => [...providers.values()].map(({ instance }) => instance))
-    .filter((instance) => instance instanceof ServerStomp || instance instanceof ClientStomp);
+  return providersOf(module).filter(
+    (provider) => provider instanceof ServerStomp || provider instanceof ClientStomp,
+  );
+}
+
+/** The clients that `ClientsModule` or a factory has made, whose options the kit has had no say in. */
+export function clientsOutsideStompModule(module: TestingModule): ClientStomp[] {
+  const providers = providersOf(module);
+  const known = [
+    ...(providers.find((provider) => provider instanceof StompRegistry)?.clients.values() ?? []),
+  ];
+  return providers
+    .filter((provider) => provider instanceof ClientStomp)
+    .filter((client) => !known.includes(client));
+}
+
+function providersOf(module: TestingModule): unknown[] {
+  const modules = [...module.get(ModulesContainer).values()];
+  return [
+    ...new Set(modules.flatMap(({ providers }) => [...providers.values()].map(({ instance }) => instance))),
+  ];
 }
 
 export async function startApp(

@@ -6,12 +6,19 @@ import { StompBroker } from '../broker/broker.js';
 import * as check from '../common/option-checks.js';
 import { ClientStomp } from '../nest/client/client-stomp.js';
 import { destinationOf } from '../nest/codec/patterns.js';
-import type { OptionsOverride } from '../nest/module/stomp.module.js';
 import type { StompOptions } from '../nest/options.js';
 import { ServerStomp } from '../nest/server/server-stomp.js';
 import { StompError } from '../protocol/error.js';
-import { actorsOf, compile, startApp, unfinishedWork, type Actor } from './application.js';
-import { Traffic, type StompTestMessage } from './traffic.js';
+import {
+  actorsOf,
+  clientsOutsideStompModule,
+  compile,
+  startApp,
+  unfinishedWork,
+  type Actor,
+} from './application.js';
+import { Redirection } from './redirection.js';
+import { isWithin, Traffic, type StompTestMessage } from './traffic.js';
 
 /** How the test kit boots a module. */
 export interface StompTestKitOptions<App = INestMicroservice> {
@@ -22,14 +29,6 @@ export interface StompTestKitOptions<App = INestMicroservice> {
   /** Overrides the options of every connection, for example with a shorter `retry`. */
   stomp?: StompOptions;
 }
-
-/** Whatever would lead a connection to another broker than the kit's. */
-const REAL_BROKER: StompOptions = {
-  tls: undefined,
-  credentials: undefined,
-  dialect: undefined,
-  createStream: undefined,
-};
 
 const checkOptions = check.shape({
   hybrid: check.boolean,
@@ -49,7 +48,7 @@ export class StompTestKit<App extends INestMicroservice | INestApplication = INe
     private readonly parts: { traffic: Traffic; actors: Actor[]; destinations: StompOptions['destinations'] },
   ) {}
 
-  /** Boots a microservice. Every connection of its `StompModule` is led to the kit's broker. */
+  /** Boots a microservice. Every connection of its `StompModule` or `ClientsModule` is led to the kit's broker. */
   static start(metadata: ModuleMetadata, options?: StompTestKitOptions): Promise<StompTestKit>;
   /** Boots an HTTP application with the microservice connected to it. It does not listen on a port. */
   static start(
@@ -63,36 +62,30 @@ export class StompTestKit<App extends INestMicroservice | INestApplication = INe
     checkOptions(options, '');
     const broker = await StompBroker.start({ port: 0 });
     const traffic = new Traffic(broker);
-    let shared: StompOptions = { ...options.stomp };
-    const redirect: OptionsOverride = (given) => {
-      const redirected = { ...given, ...REAL_BROKER, ...options.stomp, url: broker.url };
-      const destinations = { ...shared.destinations, ...redirected.destinations };
-      shared = { ...(given.name === undefined ? redirected : shared), destinations };
-      return redirected;
-    };
+    const redirection = new Redirection(broker.url, options.stomp);
 
     let app: INestMicroservice | INestApplication | undefined;
     try {
-      const module = await compile(metadata, redirect, options.override);
+      const module = await compile(metadata, redirection.apply, options.override);
       const actors = actorsOf(module);
-      const server = actors.find((actor) => actor instanceof ServerStomp) ?? new ServerStomp(redirect({}));
+      for (const client of clientsOutsideStompModule(module)) client.redirect(redirection.apply);
+      const server =
+        actors.find((actor) => actor instanceof ServerStomp) ?? new ServerStomp(redirection.apply({}));
       app = options.hybrid
         ? module.createNestApplication()
         : module.createNestMicroservice({ strategy: server });
       await options.setup?.(app as never);
       await startApp(app, server);
 
-      const { destinations, serializer, deserializer, requestTimeout } = shared;
-      const own = { destinations, serializer, deserializer, requestTimeout };
-      const client = new ClientStomp({ ...own, url: broker.url, trace: traffic.noteOwn });
+      const own = redirection.forClient;
+      const client = new ClientStomp({ ...own, trace: traffic.noteOwn });
       return new StompTestKit(app, broker, client, {
         traffic,
-        destinations,
+        destinations: own.destinations,
         actors: [...actors, server, client],
       });
     } catch (error) {
-      await app?.close();
-      await broker.close();
+      await Promise.resolve(app?.close()).finally(() => broker.close());
       throw error;
     }
   }
@@ -162,7 +155,7 @@ export class StompTestKit<App extends INestMicroservice | INestApplication = INe
   ): StompTestMessage<Data>[] {
     const wanted = pattern === undefined ? undefined : destinationOf(pattern, this.parts.destinations);
     return messages.filter(
-      (message) => !wanted || destinationIn(message) === wanted,
+      (message) => !wanted || isWithin(wanted, destinationIn(message) ?? ''),
     ) as StompTestMessage<Data>[];
   }
 }

@@ -1,5 +1,6 @@
 import type { StompBroker } from '../broker/broker.js';
 import type { StompBrokerMessage } from '../broker/events.js';
+import { TopicIndex } from '../broker/topics.js';
 import { decodeText, decompress } from '../engine/body.js';
 import { decodePayload } from '../nest/codec/payloads.js';
 import { MESSAGE_ID } from '../nest/codec/wire.js';
@@ -9,7 +10,7 @@ import { DEFAULT_MAX_FRAME_SIZE, type StompFrame, type StompHeaders } from '../p
 export interface StompTestMessage<Data = unknown> {
   readonly destination: string;
   readonly headers: Readonly<StompHeaders>;
-  /** The payload as a handler would get it, or the bytes if they cannot be decoded. */
+  /** The body as its `content-type` says, or the bytes if it cannot be decoded. No deserializer is applied. */
   readonly data: Data;
 }
 
@@ -20,14 +21,12 @@ export class Traffic {
   readonly deadLettered: StompTestMessage[] = [];
   /** The ids of what the test itself has sent, each until it has been seen once. */
   private readonly own = new Set<string>();
-  /** The ids whose next ack only hands the message over to a copy of it. */
-  private readonly replaced = new Set<string>();
+  /** An id for each coming ack that only hands a message over to its copy. Groups can have one each. */
+  private readonly replaced: string[] = [];
 
   constructor(broker: StompBroker) {
     broker.on('message', (message) => this.onMessage(message));
-    broker.on('ack', (message) => {
-      if (!isReply(message) && !this.replaced.delete(idOf(message))) this.acked.push(view(message));
-    });
+    broker.on('ack', (message) => this.onAck(message));
   }
 
   /** For the `trace` option of the test's own client. */
@@ -40,9 +39,25 @@ export class Traffic {
     if (this.own.delete(idOf(message)) || isReply(message)) return;
     const isRetry = 'x-retry-attempt' in headers;
     const isDeadLetter = !isRetry && 'x-failed-at' in headers;
-    if (isRetry || isDeadLetter) this.replaced.add(idOf(message));
+    if (isRetry || isDeadLetter) this.replaced.push(idOf(message));
     if (!isRetry) (isDeadLetter ? this.deadLettered : this.emitted).push(view(message));
   }
+
+  private onAck(message: StompBrokerMessage): void {
+    if (isReply(message)) return;
+    const index = this.replaced.indexOf(idOf(message));
+    if (index === -1) this.acked.push(view(message));
+    else this.replaced.splice(index, 1);
+  }
+}
+
+/** Whether a handler of `subscribed`, which may hold wildcards, would get what is sent to `destination`. */
+export function isWithin(subscribed: string, destination: string): boolean {
+  const [wanted, given] = [subscribed, destination].map((path) => /^\/topic\/(.+)/s.exec(path)?.[1]);
+  if (wanted === undefined || given === undefined) return subscribed === destination;
+  const index = new TopicIndex<string>();
+  index.add(wanted, subscribed);
+  return [...index.match(given)].length > 0;
 }
 
 function idOf({ headers, body }: Pick<StompBrokerMessage, 'headers' | 'body'>): string {

@@ -1,0 +1,42 @@
+import type { StompOptions } from '../nest/options.js';
+
+/** Whatever would lead a connection to another broker than the kit's. */
+const REAL_BROKER: StompOptions = {
+  tls: undefined,
+  credentials: undefined,
+  dialect: undefined,
+  createStream: undefined,
+};
+
+/** Leads an application's connections to the kit's broker, and learns from them how to speak to the application. */
+export class Redirection {
+  private readonly connections: StompOptions[] = [];
+
+  constructor(
+    private readonly url: string,
+    private readonly overrides: StompOptions = {},
+  ) {}
+
+  /** The options for the test's own client: those of the unnamed connection, with the destinations of all. */
+  get forClient(): StompOptions {
+    const { connections, url } = this;
+    const main = connections.find(({ name }) => name === undefined) ?? connections[0];
+    const { serializer, deserializer, requestTimeout } = main ?? {};
+    const destinations = [...connections, main].flatMap((options) =>
+      Object.entries(options?.destinations ?? {}).filter(([, destination]) => destination !== undefined),
+    );
+    return { url, serializer, deserializer, requestTimeout, destinations: Object.fromEntries(destinations) };
+  }
+
+  readonly apply = (given: StompOptions): StompOptions => {
+    const { overrides, url } = this;
+    const destinations = { ...given.destinations, ...overrides.destinations };
+    const handlers = { ...given.handlers };
+    for (const [pattern, options] of Object.entries(overrides.handlers ?? {})) {
+      handlers[pattern] = { ...handlers[pattern], ...options };
+    }
+    const redirected = { ...given, ...REAL_BROKER, ...overrides, url, destinations, handlers };
+    this.connections.push(redirected);
+    return redirected;
+  };
+}
