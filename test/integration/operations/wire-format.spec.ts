@@ -1,0 +1,140 @@
+// Messages outlive deployments, and other teams build on them: the fixtures may grow, but never change.
+import { readFileSync } from 'node:fs';
+import { expect, test } from '@jest/globals';
+import { RpcException } from '@nestjs/microservices';
+import { lastValueFrom, of, toArray } from 'rxjs';
+import { StompBroker } from '../../../lib/broker/index.js';
+import type { StompOptions } from '../../../lib/index.js';
+import { emit, fail, onEvent, onRequest, watch, type Probe } from '../../behaviour/operations/harness.js';
+import { afterTest, eventually, type Headers } from '../../support/index.js';
+import { startApp } from '../../support/nest-app.js';
+
+interface Message {
+  headers: Record<string, string>;
+  body: string;
+}
+
+const read = (file: string) =>
+  JSON.parse(readFileSync(new URL(`../../wire-format/${file}`, import.meta.url), 'utf8'));
+const MESSAGES: Record<string, Message> = read('messages.json');
+const NAMES: { pattern: unknown; sentAs?: string; destination: string; deadLetters: string }[] =
+  read('names.json');
+
+const ORDER = { id: 7 };
+const QUEUE = '/queue/orders';
+const PLACEHOLDERS: Record<string, { form: RegExp; example: string }> = {
+  '<id>': { form: /^[\w.-]+$/, example: 'id-1' },
+  '<reply address>': { form: /^\/temp-queue\/./, example: '/temp-queue/replies' },
+  '<epoch ms>': { form: /^\d{13}$/, example: '9999999999999' },
+  '<ISO time>': { form: /^\d{4}-\d\d-\d\dT[\d:.]+Z$/, example: '2026-01-01T00:00:00.000Z' },
+};
+/** These belong to STOMP or to one broker. */
+const FRAMING = ['destination', 'receipt', 'content-length', 'x-delay'];
+
+function headersOf(name: string, fill: (placeholder: { form: RegExp; example: string }) => unknown) {
+  const entries = Object.entries(MESSAGES[name]!.headers);
+  return Object.fromEntries(
+    entries.map(([key, text]) => [key, PLACEHOLDERS[text] ? fill(PLACEHOLDERS[text]) : text]),
+  );
+}
+
+async function start(...controllers: Probe[]) {
+  const broker = await StompBroker.start({ port: 0 });
+  afterTest(() => broker.close());
+  const written: Message[] = [];
+  const trace: StompOptions['trace'] = (direction, { command, headers, body }) => {
+    if (direction !== 'out' || command !== 'SEND') return;
+    const own = Object.entries(headers).filter(([name]) => !FRAMING.includes(name));
+    written.push({ headers: Object.fromEntries(own), body: body.toString() });
+  };
+  const { client } = await startApp({ url: broker.url, trace }, { controllers });
+  const peer = await watch(broker.url, '/temp-queue/replies');
+
+  const send = (name: string, more: Headers = {}) => {
+    const headers = { destination: QUEUE, ...headersOf(name, ({ example }) => example), ...more };
+    return peer.request('SEND', headers, MESSAGES[name]!.body);
+  };
+  const expectWritten = (...names: string[]) => {
+    const wanted = names.map((name) => ({
+      headers: headersOf(name, ({ form }) => expect.stringMatching(form)),
+      body: MESSAGES[name]!.body,
+    }));
+    return eventually(() => expect(written).toEqual(wanted));
+  };
+  return { broker, client, send, expectWritten };
+}
+
+test.each([
+  ['event', ORDER],
+  ['event with an emoji', { mood: 'é😀' }],
+  ['text event', '123'],
+  ['binary event', Buffer.from([0, 1])],
+])('%s', async (name, value) => {
+  const handler = onEvent('orders');
+  const { client, send, expectWritten } = await start(handler);
+
+  await send(name);
+  expect((await handler.next()).data).toEqual(value);
+  await emit(client, 'orders', value);
+  await expectWritten(name);
+});
+
+const REPLIES: [string[], (order: unknown) => unknown, unknown][] = [
+  [['single reply'], (order) => order, [ORDER]],
+  [['undefined reply'], () => undefined, [undefined]],
+  [['streamed reply', 'streamed reply', 'end of stream'], (order) => of(order, order), [ORDER, ORDER]],
+  [['end of stream'], () => of(), []],
+  [
+    ['error reply'],
+    () => Promise.reject(new RpcException('Out of stock.')),
+    { status: 'error', message: 'Out of stock.' },
+  ],
+];
+
+test.each(REPLIES)('a handler reads a request, and writes %j', async (names, work) => {
+  const { send, expectWritten } = await start(onRequest('orders', work));
+  await send('request');
+  await expectWritten(...names);
+});
+
+test.each(REPLIES)('a client writes a request, and reads %j', async (names, _, outcome) => {
+  const { broker, client, send, expectWritten } = await start();
+  const result = lastValueFrom(client.send('orders', ORDER).pipe(toArray())).catch((error) => error);
+
+  const { headers } = await (await watch(broker.url, QUEUE)).next('MESSAGE');
+  const address = { destination: headers['reply-to'], 'correlation-id': headers['correlation-id'] };
+  for (const name of names) await send(name, address);
+
+  expect(await result).toEqual(outcome);
+  await expectWritten('request');
+});
+
+test('a failed event is written as a retry copy', async () => {
+  const { send, expectWritten } = await start(onEvent('orders', { retry: { delay: 60_000 } }, fail));
+  await send('event');
+  await expectWritten('retry copy');
+});
+
+test('a retry copy is read as a later attempt, and written as a dead letter', async () => {
+  const handler = onEvent('orders', { retry: { attempts: 2 } }, fail);
+  const { send, expectWritten } = await start(handler);
+  await send('retry copy');
+  await expectWritten('dead letter');
+  expect(handler.seen()).toEqual([ORDER]);
+});
+
+test('a dead letter that is sent back is read as a first attempt', async () => {
+  const handler = onEvent('orders');
+  await (await start(handler)).send('dead letter');
+  const { data, context } = await handler.next();
+  expect([data, context.getAttempt()]).toEqual([ORDER, 1]);
+});
+
+test.each(NAMES)('the names for $pattern', async ({ pattern, sentAs, destination, deadLetters }) => {
+  const { broker, client } = await start(onEvent(pattern, { retry: false }, fail));
+  const destinations: string[] = [];
+  broker.on('message', (message) => destinations.push(message.destination));
+
+  await emit(client, sentAs ?? pattern, ORDER);
+  await eventually(() => expect(destinations).toEqual([destination, deadLetters]));
+});
