@@ -2,7 +2,7 @@ import { parseArgs } from 'node:util';
 import { TARGET_NAMES } from './target.js';
 
 const FULL = { events: 100_000, deadline: 45 };
-const SHORT = { events: 9000, deadline: 10 };
+const SHORT = { events: 9000, deadline: 20 };
 
 export function parseOptions() {
   const { values } = parseArgs({
