@@ -6,7 +6,7 @@ import {
   type OnModuleDestroy,
   type Type,
 } from '@nestjs/common';
-import { ModulesContainer } from '@nestjs/core';
+import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { applyAckInterceptor } from './ack-interception.js';
 import { StompRegistry } from './registry.js';
 import { StompHealthIndicator } from './stomp.health.js';
@@ -14,10 +14,25 @@ import { StompHealthIndicator } from './stomp.health.js';
 /** What all connections of an application share. */
 @Global()
 @Module({ providers: [StompRegistry, StompHealthIndicator], exports: [StompRegistry, StompHealthIndicator] })
-export class StompCoreModule {
-  constructor(@Inject(ModulesContainer) modules: ModulesContainer) {
-    const controllers = [...modules.values()].flatMap((module) => [...module.controllers.values()]);
-    for (const { metatype } of controllers) applyAckInterceptor(metatype as Type);
+export class StompCoreModule implements OnApplicationShutdown {
+  private readonly removals: (() => void)[];
+
+  constructor(
+    @Inject(ModulesContainer) modules: ModulesContainer,
+    @Inject(ApplicationConfig) config: ApplicationConfig,
+    @Inject(HttpAdapterHost) http: HttpAdapterHost,
+  ) {
+    // The microservice of a hybrid application can have global filters of its own, which are out of our sight.
+    const mayHaveGlobalFilters = (): boolean =>
+      Boolean(http.httpAdapter) ||
+      config.getGlobalFilters().length + config.getGlobalRequestFilters().length > 0;
+    this.removals = [...modules.values()]
+      .flatMap((module) => [...module.controllers.values()])
+      .map(({ metatype }) => applyAckInterceptor(metatype as Type, mayHaveGlobalFilters));
+  }
+
+  onApplicationShutdown(): void {
+    for (const remove of this.removals) remove();
   }
 }
 

@@ -36,12 +36,17 @@ export class StompAckInterceptor implements NestInterceptor {
         next: (value) => subscriber.next(value),
         complete: () => subscriber.complete(),
         error: (error: unknown) => {
-          // The innermost interceptor sees it first, and is the most specific.
-          context.verdict ??= { error, action: this.choose(error, context) };
+          this.judge(error, context);
           subscriber.error(error);
         },
       });
     });
+  }
+
+  /** @internal */
+  judge(error: unknown, context: StompContext): void {
+    // The innermost interceptor sees it first, and is the most specific.
+    context.verdict ??= { error, action: this.choose(error, context) };
   }
 
   private choose(error: unknown, context: StompContext): StompAckAction {

@@ -1,0 +1,83 @@
+import { describe, expect, it, jest } from '@jest/globals';
+import { Module, UseFilters } from '@nestjs/common';
+import { APP_FILTER, NestFactory } from '@nestjs/core';
+import { throwError } from 'rxjs';
+import { ServerStomp, StompModule } from '../../../lib/index.js';
+import { fail, firstIn, newQueue, onEvent, sendRaw } from '../../behaviour/nest/harness.js';
+import { afterTest, useBroker } from '../../support/index.js';
+import { captureLog, startApp } from '../../support/nest-app.js';
+
+const broker = useBroker();
+const options = () => ({ url: broker.url, retry: false });
+
+function setUp() {
+  const queue = newQueue();
+  const filter = { catch: jest.fn(() => throwError(() => 'masked')) };
+  const controller = (...more: any[]) => onEvent(queue, () => fail('the real reason'), {}, ...more);
+  const reason = async () => {
+    await sendRaw(broker.url, queue, '{}');
+    return (await firstIn(broker.url, `${queue}.dlq`)).headers['x-error-message'];
+  };
+  return { filter, controller, reason };
+}
+
+describe("a dead letter has the handler's own reason, and the user's filter is still called", () => {
+  type Parts = ReturnType<typeof setUp>;
+  const ways: Record<string, (parts: Parts) => Promise<unknown>> = {
+    'on the handler': ({ filter, controller }) =>
+      startApp(options(), { controllers: [controller(UseFilters(filter))] }),
+    'on the controller': ({ filter, controller }) => {
+      const filtered = controller();
+      UseFilters(filter)(filtered);
+      return startApp(options(), { controllers: [filtered] });
+    },
+    'as APP_FILTER': ({ filter, controller }) =>
+      startApp(options(), {
+        controllers: [controller()],
+        providers: [{ provide: APP_FILTER, useValue: filter }],
+      }),
+    'through useGlobalFilters': ({ filter, controller }) =>
+      startApp(options(), { controllers: [controller()] }, (app) => app.useGlobalFilters(filter)),
+    "on a hybrid application's microservice alone": async ({ filter, controller }) => {
+      @Module({ imports: [StompModule.forRoot(options())], controllers: [controller()] })
+      class AppModule {}
+      captureLog();
+      const app = await NestFactory.create(AppModule);
+      afterTest(() => app.close());
+      app
+        .connectMicroservice({ strategy: app.get(ServerStomp) }, { deferInitialization: true })
+        .useGlobalFilters(filter);
+      await app.startAllMicroservices();
+    },
+  };
+
+  it.each(Object.keys(ways))('%s', async (way) => {
+    const parts = setUp();
+    await ways[way]!(parts);
+
+    expect(await parts.reason()).toBe('the real reason');
+    expect(parts.filter.catch).toHaveBeenCalledTimes(1);
+  });
+});
+
+it("leaves the exception to Nest's default filter when the user has none", async () => {
+  const { controller, reason } = setUp();
+  const { log } = await startApp(options(), { controllers: [controller()] });
+
+  expect(await reason()).toBe('the real reason');
+  expect(log).toContain('error: the real reason');
+});
+
+it('leaves nothing on a controller that would hide the filter of a later application', async () => {
+  const { filter, controller, reason } = setUp();
+  const controllers = [controller()];
+  await (await startApp(options(), { controllers })).app.close();
+
+  @Module({ controllers })
+  class PlainModule {}
+  const app = await NestFactory.createMicroservice(PlainModule, { strategy: new ServerStomp(options()) });
+  afterTest(() => app.close());
+  await app.useGlobalFilters(filter).listen();
+
+  expect(await reason()).toBe('masked');
+});
