@@ -8,7 +8,7 @@ import {
   type StompHeaders,
   type StompVersion,
 } from './frame.js';
-import { checkStart, parseHead, type Head } from './head.js';
+import { checkStart, HeadReader, type Head } from './head.js';
 
 const NUL = 0;
 const LF = 10;
@@ -34,6 +34,7 @@ export class StompFrameParser {
 
   private readonly maxFrameSize: number;
   private readonly partial = new ByteCollector();
+  private readonly heads = new HeadReader();
   private atLineStart = false;
   /** Set while the body is being read. */
   private head: Head | undefined;
@@ -72,7 +73,7 @@ export class StompFrameParser {
     const size = partial.length + end - start;
     const text =
       partial.length > 0 ? partial.finish(chunk, start, end).toString() : chunk.toString('utf8', start, end);
-    this.beginBody(parseHead(text, this.version), size);
+    this.beginBody(this.heads.read(text, this.version), size);
     return end;
   }
 
