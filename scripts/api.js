@@ -4,7 +4,7 @@ import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
-import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
+import { CompilerState, Extractor, ExtractorConfig } from '@microsoft/api-extractor';
 import { entryPoints } from './declarations.js';
 
 const { check } = parseArgs({ options: { check: { type: 'boolean', default: false } } }).values;
@@ -37,9 +37,14 @@ function configure({ specifier, esm }) {
 
 try {
   mkdirSync('api', { recursive: true });
-  for (const entryPoint of entryPoints()) {
+  const entries = entryPoints();
+  const compilerState = CompilerState.create(configure(entries[0]), {
+    additionalEntryPoints: entries.map(({ esm }) => resolve(esm)),
+  });
+  for (const entryPoint of entries) {
     const config = configure(entryPoint);
     const { errorCount, apiReportChanged } = Extractor.invoke(config, {
+      compilerState,
       localBuild: !check,
       messageCallback: (message) => (message.handled = message.logLevel !== 'error'),
     });
