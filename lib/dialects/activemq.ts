@@ -44,6 +44,7 @@ export const activemq: Dialect = {
   groupTopicHeader: 'original-destination',
   // It commits what is left of a transaction after refusing a SEND.
   confirmsBeforeCommit: true,
+  ackRetention: (version) => (version === '1.2' ? 'until-disconnect' : 'until-abort'),
 
   isTemporary: (destination) => /^\/remote-temp-(queue|topic)\/ID:[^,?]+$/.test(destination),
   deliveryHeaders: new Set([

@@ -77,6 +77,11 @@ export interface Dialect {
   readonly supportsNack: boolean;
   /** An ACK in a transaction takes effect if, and only if, all of the transaction does. */
   readonly transactionalAcks: boolean;
+  /**
+   * Set where the broker keeps each message that was acknowledged in a transaction, and searches them all at
+   * every COMMIT. Any ABORT ends the searching. This tells how long the memory is held.
+   */
+  ackRetention?(version: StompVersion): 'until-abort' | 'until-disconnect';
   /** A SEND in a transaction is confirmed or refused before the COMMIT. */
   readonly confirmsBeforeCommit: boolean;
   /** Each transaction id holds resources until the session ends. */

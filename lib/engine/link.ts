@@ -7,6 +7,7 @@ import type { StompConnectionEvents, StompConnectionInfo } from './events.js';
 import type { Session } from './handshake.js';
 import { Receipts, type ReceiptWaiter } from './receipts.js';
 import type { Settings } from './settings.js';
+import { TransactedAcks } from './transacted-acks.js';
 import type { StompTransaction } from './transaction.js';
 
 /** Reading stops when consumers are this far behind, unless a receipt is awaited, for which it goes on longer. */
@@ -41,6 +42,7 @@ export class Link implements FrameListener {
   readonly receipts = new Receipts();
   readonly receivers = new Map<string, Receiver>();
   readonly transactions = new Set<StompTransaction>();
+  readonly transactedAcks = new TransactedAcks(this);
   readonly spareTransactionIds: string[] = [];
   /** The admission keys of what the broker has accepted. */
   readonly admitted = new Set<string>();

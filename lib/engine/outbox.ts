@@ -31,6 +31,8 @@ export interface Operation {
 export class Ticket implements ReceiptWaiter {
   deadline = 0;
   losses = 0;
+  /** It may be what ends sessions, and so goes alone. */
+  isSuspect = false;
   finished = false;
   /** Set while it is in flight. */
   link: Link | undefined;
@@ -117,7 +119,7 @@ export class Outbox {
     }
     for (const ticket of flying) {
       if (refusal !== 'attributed') ticket.losses++;
-      if (refusal === 'anonymous') ticket.losses = Math.max(ticket.losses, SUSPECT_AFTER_LOSSES);
+      ticket.isSuspect ||= refusal === 'anonymous' || ticket.losses >= SUSPECT_AFTER_LOSSES;
       if (ticket.operation.repeatable && ticket.losses < FAIL_AFTER_LOSSES) continue;
       ticket.fail(lossOf(ticket, error));
     }
@@ -178,7 +180,7 @@ export class Outbox {
         return false;
       }
       ticket.proves = operation.unprovenKeys(link);
-      if (ticket.proves || ticket.losses >= SUSPECT_AFTER_LOSSES) {
+      if (ticket.proves || ticket.isSuspect) {
         if (this.inFlight > 0) return false;
         this.blocker = ticket;
       }

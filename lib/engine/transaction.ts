@@ -124,24 +124,26 @@ export class StompTransaction {
   private async writeCommit(headers: StompHeaders, signal: AbortSignal | undefined): Promise<void> {
     const link = this.#link;
     const confirmation = this.#confirmation;
-    const { confirmsBeforeCommit, transactionalAcks } = link.dialect;
     try {
-      if (confirmsBeforeCommit) await confirmation.wait(signal);
+      if (link.dialect.confirmsBeforeCommit) await confirmation.wait(signal);
       this.requireCommittable(signal);
     } catch (error) {
       confirmation.forget();
       link.write('ABORT', { transaction: this.id });
       throw error;
     }
-    const included = transactionalAcks ? this.writeSettlements({ transaction: this.id }) : [];
+    const includesAcks = link.transactedAcks.areAllowed;
+    const included = includesAcks ? this.writeSettlements({ transaction: this.id }) : [];
     try {
-      await confirmation.write('COMMIT', headers).wait(signal);
+      confirmation.write('COMMIT', headers);
+      link.transactedAcks.noteCommitted(included);
+      await confirmation.wait(signal);
     } catch (error) {
       for (const message of included.reverse()) message.route.unsettle(message);
       throw error;
     }
     // Where an ACK would not be rolled back, it waits until there is nothing left that can fail.
-    if (!transactionalAcks) this.writeSettlements({});
+    if (!includesAcks) this.writeSettlements({});
   }
 
   private async writeAbort(headers: StompHeaders, signal: AbortSignal | undefined): Promise<void> {
