@@ -149,8 +149,9 @@ describe('the package', { concurrency: true }, () => {
     before(() => project.install(tarball));
 
     it('brings no package but ws', async () => {
-      const installed = JSON.parse(await project.run('npm', 'query', '.prod:not(:root)'));
-      assert.deepEqual(installed.map(({ name }) => name).sort(), ['nestjs-stomp-transport', 'ws']);
+      const installed = JSON.parse(await project.run('npm', 'query', '.prod'));
+      const folders = installed.map(({ location }) => location).filter(Boolean);
+      assert.deepEqual(folders.sort(), [INSTALLED, 'node_modules/ws']);
     });
 
     it('runs /engine and /broker, from ESM and from CommonJS', async () => {

@@ -1,8 +1,11 @@
 import { createParamDecorator } from '@nestjs/common';
 import { stompContextOf } from './stomp.context.js';
 
+// Left to inference, the declaration would name types that Nest 11 lacks.
+type HeaderDecorator = ReturnType<typeof createParamDecorator<string | undefined>>;
+
 /** Gives a handler's parameter one header of the message, or without a name all of them. */
-export const StompHeader = createParamDecorator<string | undefined>((name, host) => {
+export const StompHeader: HeaderDecorator = createParamDecorator<string | undefined>((name, host) => {
   const headers = stompContextOf(host)?.getHeaders();
   if (name === undefined || !headers) return headers;
   return Object.hasOwn(headers, name) ? headers[name] : undefined;

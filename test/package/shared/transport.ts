@@ -122,7 +122,7 @@ test('lets a running handler finish before other modules are destroyed', async (
 
   @Controller()
   class SlowController {
-    @EventPattern('slow')
+    @EventPattern<string>('slow')
     async slow() {
       handler.emit('started');
       await sleep(100);
