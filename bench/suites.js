@@ -34,13 +34,13 @@ const counts = (count) => ({ warmUp: count / 5, count });
 /** Each takes `{ rounds, only }` and the URLs of its broker. */
 export const SUITES = {
   replay: {
-    run: (run) => compare({ ...run, ...counts(200_000) }, replay, CLIENTS, 'Receive, parse, ack'),
+    run: (run) => compare({ ...run, ...counts(100_000) }, replay, CLIENTS, 'Receive, parse, ack'),
   },
   large: {
     async run(run) {
-      await compare({ ...run, ...counts(2000), size: 64 * KIB }, replay, CLIENTS, 'The same, 64 KiB');
+      await compare({ ...run, ...counts(1000), size: 64 * KIB }, replay, CLIENTS, 'The same, 64 KiB');
       await compare(
-        { ...run, ...counts(150), size: KIB * KIB, inFlight: 10 },
+        { ...run, ...counts(100), size: KIB * KIB, inFlight: 10 },
         replay,
         CLIENTS,
         'The same, 1 MiB',
@@ -50,7 +50,7 @@ export const SUITES = {
   activemq: {
     broker: 'activemq',
     run: (run) =>
-      compare({ ...run, ...counts(10_000) }, sendAndConsume, CLIENTS, {
+      compare({ ...run, ...counts(5000) }, sendAndConsume, CLIENTS, {
         send: 'ActiveMQ: send, confirmed',
         consume: 'ActiveMQ: receive, parse, ack',
       }),
@@ -70,18 +70,18 @@ export const SUITES = {
   latency: {
     broker: 'rabbitmq',
     run: (run) =>
-      compare({ ...run, ...counts(10_000), inFlight: 1 }, request, TRANSPORTS, 'One request at a time'),
+      compare({ ...run, ...counts(5000), inFlight: 1 }, request, TRANSPORTS, 'One request at a time'),
   },
   scaling: {
     broker: 'rabbitmq',
     async run(run) {
-      const ours = { ...run, ...OURS, ...counts(30_000) };
+      const ours = { ...run, ...OURS, ...counts(20_000) };
       const handlers = { '10 handlers': { handlers: 10 }, '100 handlers': { handlers: 100 } };
       await compare(ours, emitAndHandle, handlers, { handle: 'Ten times the handlers' });
       const pending = { '100 pending': {}, '1,000 pending': { inFlight: 1000 } };
       await compare(ours, request, pending, 'Ten times the pending requests');
-      const backlogs = { '30,000 waiting': { count: 20_000 }, '300,000 waiting': { count: 290_000 } };
-      await compare({ ...ours, warmUp: 10_000 }, emitAndHandle, backlogs, {
+      const backlogs = { '15,000 waiting': { count: 7500 }, '150,000 waiting': { count: 142_500 } };
+      await compare({ ...ours, warmUp: 7500 }, emitAndHandle, backlogs, {
         handle: 'Ten times the backlog',
       });
     },

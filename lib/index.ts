@@ -1,13 +1,16 @@
 export type {
   StompConnection,
+  StompConnectionInfo,
   StompCredentials,
   StompDialect,
   StompEndpoint,
+  StompFrame,
   StompHeaders,
+  StompHeaderValues,
   StompMessage,
 } from './engine/index.js';
 export { ClientStomp } from './nest/client/client-stomp.js';
-export { StompRecordBuilder, type StompRecord } from './nest/codec/record.js';
+export { StompRecordBuilder, type StompRecord, type StompRecordOptions } from './nest/codec/record.js';
 export { StompStatus, type StompEvents } from './nest/events.js';
 export {
   StompHealthIndicator,

@@ -51,7 +51,7 @@ async function test(args) {
 }
 
 try {
-  process.exitCode = (await node(['scripts/build.js'])) || (await test(process.argv.slice(2)));
+  process.exitCode = (await node(['scripts/build.js', '--sample'])) || (await test(process.argv.slice(2)));
 } catch (error) {
   console.error(error.message);
   process.exitCode = 1;

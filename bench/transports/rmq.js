@@ -1,4 +1,5 @@
 // Nest's own RabbitMQ transport, set to the same guarantees.
+import { Logger } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ClientProxyFactory, Transport } from '@nestjs/microservices';
 import { appModule } from './app-module.js';
@@ -11,6 +12,7 @@ const common = ({ amqpUrl, patterns: [queue] }) => ({
 });
 
 export async function client(job) {
+  Logger.overrideLogger(['error']);
   // Like ours, its events are persistent and its requests are not.
   const options = { ...common(job), persistent: !job.isRequest };
   const proxy = ClientProxyFactory.create({ transport: Transport.RMQ, options });

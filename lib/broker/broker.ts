@@ -2,7 +2,7 @@ import type { Duplex } from 'node:stream';
 import { Emitter } from '../common/emitter.js';
 import { quote } from '../protocol/error.js';
 import { Client, type ClientContext } from './client.js';
-import type { StompBrokerEvents, StompQueueInfo } from './events.js';
+import type { StompBrokerEvents, StompBrokerQueue } from './events.js';
 import { Listener } from './listener.js';
 import { MemoryBudget } from './memory.js';
 import { settingsOf, type Settings, type StompBrokerOptions } from './options.js';
@@ -50,12 +50,12 @@ export class StompBroker extends Emitter<StompBrokerEvents> {
   }
 
   /** Every queue that has messages or consumers, every group and temporary queue, and each topic subscription. */
-  queues(): StompQueueInfo[] {
+  queues(): StompBrokerQueue[] {
     return this.context.router.queues.map((queue) => queue.info);
   }
 
   /** The state of one queue, or of one `group` of a topic; all zero if unused. A topic adds up its subscriptions. */
-  queue(destination: string, group?: string): StompQueueInfo {
+  queue(destination: string, group?: string): StompBrokerQueue {
     const parts = this.queues().filter((info) => info.destination === destination && info.group === group);
     const total = (count: 'depth' | 'unacknowledged' | 'consumers'): number =>
       parts.reduce((sum, part) => sum + part[count], 0);

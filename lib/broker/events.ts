@@ -22,7 +22,7 @@ export interface StompBrokerMessage {
 }
 
 /** The state of a queue at one moment. */
-export interface StompQueueInfo {
+export interface StompBrokerQueue {
   /** The queue's name or, for what a topic subscriber has yet to take, the topic as it was subscribed to. */
   readonly destination: string;
   /** Set on the queue of a topic's group. */

@@ -1,5 +1,5 @@
 import { Backlog, type Entry } from './backlog.js';
-import type { StompQueueInfo } from './events.js';
+import type { StompBrokerQueue } from './events.js';
 import type { Scheduler } from './scheduler.js';
 import type { Selector } from './selector/parser.js';
 
@@ -20,7 +20,7 @@ export class Queue {
 
   /** `onIdle` is called when the last consumer has left, and when a message expires with none there. */
   constructor(
-    private readonly label: Pick<StompQueueInfo, 'destination' | 'group'>,
+    private readonly label: Pick<StompBrokerQueue, 'destination' | 'group'>,
     private readonly scheduler: Scheduler,
     private readonly onIdle?: () => void,
   ) {}
@@ -38,7 +38,7 @@ export class Queue {
     return this.consumers.some(({ selector }) => this.backlog.view(selector).size > 0);
   }
 
-  get info(): StompQueueInfo {
+  get info(): StompBrokerQueue {
     return {
       ...this.label,
       depth: this.depth,

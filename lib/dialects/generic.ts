@@ -1,5 +1,5 @@
 import { ESCAPING } from '../protocol/escaping.js';
-import type { StompHeaders } from '../protocol/frame.js';
+import { setHeader, type StompHeaders } from '../protocol/frame.js';
 import { unsupported, type Dialect, type Interest, type Outgoing } from './dialect.js';
 
 const BROKER = 'A broker of the generic dialect';
@@ -7,7 +7,9 @@ const NAME_THE_DIALECT = 'If it is RabbitMQ, ActiveMQ or Artemis, say so with th
 
 /** The SEND headers that every broker reads alike. */
 export function commonSendHeaders({ destination, headers, persistent }: Outgoing): StompHeaders {
-  const common: StompHeaders = { destination, ...headers };
+  const common: StompHeaders = { destination };
+  // Several times faster than a spread.
+  for (const name of Object.keys(headers)) setHeader(common, name, headers[name]!);
   // Never `false`: on RabbitMQ that would also ask for a queue that is not durable.
   if (persistent) common.persistent = 'true';
   return common;

@@ -120,7 +120,7 @@ export class StompConnection extends Emitter<StompConnectionEvents> {
 
   /**
    * Replaces a message by a copy at the end of its queue, or after its last attempt by a dead letter. The
-   * copy and the ack are one transaction. Unlike NACK, this does the same on every broker.
+   * ack never takes effect without the copy. Unlike NACK, this does the same on every broker.
    */
   async putBack(message: StompMessage, options: StompPutBackOptions = {}): Promise<StompPutBackResult> {
     if (message.settled || this.#beingPutBack.has(message)) throw settledAlready(message);

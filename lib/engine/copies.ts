@@ -8,7 +8,7 @@ const ATTEMPT = 'x-retry-attempt';
 const MAX_REASON_LENGTH = 1000;
 
 /** Why a message is given up, after how many attempts. */
-export interface Failure {
+export interface LastAttempt {
   readonly reason: string;
   readonly attempts: number;
 }
@@ -38,7 +38,7 @@ export function retryCopy(message: StompMessage, attempt: number, delay?: number
   return { ...copyOf(message, destination, { [ATTEMPT]: String(attempt) }), delay };
 }
 
-export function deadLetterCopy(message: StompMessage, destination: string, failure: Failure): Outgoing {
+export function deadLetterCopy(message: StompMessage, destination: string, failure: LastAttempt): Outgoing {
   if (destination === message.destination) {
     const problem = `${destination} is where the message came from, so it would go round for ever`;
     throw new StompError('STOMP_INVALID_OPTION', `Cannot dead-letter: ${problem}. Change "deadLetter".`);

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { connect as connectTcp, isIP } from 'node:net';
+import { connect as connectTcp, isIP, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { connect as connectTls } from 'node:tls';
 import type { ClientOptions } from 'ws';
@@ -7,6 +7,7 @@ import { subprotocols, webSocketStream } from '../socket/websocket.js';
 import type { Endpoint } from './endpoints.js';
 import type { Settings } from './settings.js';
 
+const READ_SIZE = 64 * 1024;
 const TLS_FAULT = /^ERR_(?:SSL|TLS|OSSL)|CERT|^UNABLE_TO_|^EPROTO$/;
 
 export function isTlsFault(error: unknown): boolean {
@@ -26,7 +27,7 @@ export async function dial(endpoint: Endpoint, settings: Settings, signal: Abort
 
   // Node sends no SNI unless it is given a name, and an address must not be one.
   const servername = isIP(host) ? undefined : host;
-  const socket = tls ? connectTls({ servername, ...tls, host, port }) : connectTcp({ host, port });
+  const socket = tls ? connectTls({ servername, ...tls, host, port }) : connectPlain(host, port);
   try {
     await once(socket, tls ? 'secureConnect' : 'connect', { signal });
   } catch (error) {
@@ -34,6 +35,17 @@ export async function dial(endpoint: Endpoint, settings: Settings, signal: Abort
     throw error;
   }
   return socket.setNoDelay(true).setKeepAlive(true, 30_000);
+}
+
+/** By default Node allocates 64 KiB for each read, and goes on reading when paused. With `onread` it does neither. */
+function connectPlain(host: string, port: number): Socket {
+  const buffer = Buffer.allocUnsafeSlow(READ_SIZE);
+  const callback = (length: number): boolean => {
+    socket.emit('data', Buffer.from(buffer.subarray(0, length)));
+    return true;
+  };
+  const socket = connectTcp({ host, port, onread: { buffer, callback } });
+  return socket;
 }
 
 async function dialWebSocket(

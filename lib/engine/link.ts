@@ -5,6 +5,7 @@ import type { StompFrame, StompHeaders } from '../protocol/frame.js';
 import type { FrameListener, FrameSocket } from '../socket/frame-socket.js';
 import type { StompConnectionEvents, StompConnectionInfo } from './events.js';
 import type { Session } from './handshake.js';
+import { DEEP_PIPELINE, ReadPacer } from './read-pacer.js';
 import { Receipts, type ReceiptWaiter } from './receipts.js';
 import type { Settings } from './settings.js';
 import { TransactedAcks } from './transacted-acks.js';
@@ -18,6 +19,8 @@ const BACKLOG_HARD_LIMIT = 64 * 1024 * 1024;
 export interface Receiver {
   readonly destination: string;
   receive(frame: StompFrame): void;
+  /** Whether nobody would notice if a message like this came a millisecond later. */
+  canWait(headers: StompHeaders): boolean;
   /** A message past a limit, of which only the headers were read. */
   skip(error: StompError, headers: StompHeaders): void;
 }
@@ -54,6 +57,7 @@ export class Link implements FrameListener {
   honoursDelays: boolean | undefined;
 
   private readonly socket: FrameSocket;
+  private readonly pacer = new ReadPacer(() => this.regulate());
   private backlog = 0;
   private ids = 0;
   /** The ERROR that was read last, if nothing has followed it. */
@@ -135,12 +139,20 @@ export class Link implements FrameListener {
   onFrame(frame: StompFrame): void {
     if (frame.command === 'ERROR') return this.onError(frame);
     this.lastError = undefined;
-    if (frame.command === 'MESSAGE') this.receiverOf(frame.headers)?.receive(frame);
-    else if (frame.command === 'RECEIPT') {
+    if (frame.command === 'MESSAGE') {
+      const receiver = this.receiverOf(frame.headers);
+      this.pacer.noteFrame(receiver?.canWait(frame.headers) ?? false);
+      receiver?.receive(frame);
+    } else if (frame.command === 'RECEIPT') {
       const id = frame.headers['receipt-id'] ?? '';
+      this.pacer.noteFrame(this.receipts.size >= DEEP_PIPELINE);
       this.owner.events.emit('receipt', id);
       this.receipts.take(id)?.onReceipt();
     } else throw new StompError('STOMP_PROTOCOL_ERROR', `It sent an unexpected ${frame.command} frame.`);
+  }
+
+  onReadEnd(): void {
+    this.pacer.afterRead();
   }
 
   onOversized(error: StompError, command: string, headers: StompHeaders): void {
@@ -209,6 +221,7 @@ export class Link implements FrameListener {
   }
 
   private regulate(): void {
-    this.socket.setPaused(this.backlog > (this.receipts.size > 0 ? BACKLOG_HARD_LIMIT : BACKLOG_LIMIT));
+    const limit = this.receipts.size > 0 ? BACKLOG_HARD_LIMIT : BACKLOG_LIMIT;
+    this.socket.setPaused(this.backlog > limit || this.pacer.isResting);
   }
 }

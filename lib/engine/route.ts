@@ -4,10 +4,15 @@ import type { StompFrame, StompHeaders } from '../protocol/frame.js';
 import { ackHeaders } from '../protocol/negotiation.js';
 import type { Link, Receiver } from './link.js';
 import { StompMessage } from './message.js';
+import { DEEP_PIPELINE } from './read-pacer.js';
+
+const NONE: readonly StompMessage[] = [];
 
 export type Settlement = 'ACK' | 'NACK';
 
 export interface RouteListener {
+  /** For a reply queue: how many replies are awaited. */
+  readonly awaited?: number;
   onMessage(message: StompMessage): void;
   onSkipped(error: StompError, headers: StompHeaders): void;
 }
@@ -75,6 +80,13 @@ export class Route implements Receiver {
     this.listener.onMessage(message);
   }
 
+  canWait(headers: StompHeaders): boolean {
+    const { ack, prefetch } = this.interest;
+    const depth = ack === 'auto' ? (this.listener.awaited ?? 0) : prefetch;
+    // How many requests their sender has under way cannot be known.
+    return depth >= DEEP_PIPELINE && headers['reply-to'] === undefined;
+  }
+
   skip(error: StompError, headers: StompHeaders): void {
     this.listener.onSkipped(error, headers);
   }
@@ -94,7 +106,7 @@ export class Route implements Receiver {
 
   settle(message: StompMessage, command: Settlement, extra?: StompHeaders): void {
     if (message.settled || this.interest.ack === 'auto') return;
-    for (const other of this.earlier ?? []) {
+    for (const other of this.earlier ?? NONE) {
       if (other === message) break;
       if (!this.acksCumulatively) this.write(other, command, extra);
       this.forget(other);

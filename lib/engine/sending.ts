@@ -37,17 +37,17 @@ export class Send implements Operation {
   }
 
   unprovenKeys(link: Link): readonly string[] | undefined {
-    const key = unprovenKey(link, this.message);
-    if (this.receipt) return key === undefined ? undefined : [key];
-    if (!isProven(link, this.message)) link.hasBlindSends = true;
-    return undefined;
+    const key = this.receipt ? unprovenKey(link, this.message) : undefined;
+    return key === undefined ? undefined : [key];
   }
 
   write(link: Link, waiter: ReceiptWaiter, receipt = this.receipt): string | undefined {
     const { message } = this;
     const id = link.write('SEND', link.prepareSend(message), message.body, receipt ? waiter : undefined);
-    if (!receipt) waiter.onReceipt();
-    return id;
+    if (receipt) return id;
+    link.hasBlindSends ||= !isProven(link, message);
+    waiter.onReceipt();
+    return undefined;
   }
 }
 

@@ -3,12 +3,8 @@ import { isHandshake, unescape } from './escaping.js';
 import { MAX_HEADER_COUNT, setHeader, type StompHeaders, type StompVersion } from './frame.js';
 
 const CR = 13;
-const COLON = 58;
 const COMMAND = /^[A-Z]{1,32}$/;
 const COMMAND_SO_FAR = /^[A-Z]{1,32}(?:\r?\n|\r?$)/;
-const PLAIN_NAME = /^[a-z][\w.-]*$/i;
-const MAX_LAYOUTS = 4;
-const MAX_LAYOUT_SIZE = 32;
 
 export interface Head {
   readonly command: string;
@@ -17,55 +13,13 @@ export interface Head {
   readonly truncated: boolean;
 }
 
-interface Layout {
-  readonly command: string;
-  readonly firstLine: string;
-  readonly names: readonly string[];
-}
-
 /** Throws unless `text` could be the start of a frame, so that another protocol is noticed at once. */
 export function checkStart(text: string): void {
   if (!COMMAND_SO_FAR.test(text)) throw notAFrame(text);
 }
 
-/**
- * Reads heads. Most of the cost of a head is in making property keys of its header names, and a stream repeats
- * the same names frame after frame, so the keys of the last head of each command are tried first.
- */
-export class HeadReader {
-  private readonly layouts: Layout[] = [];
-
-  /** `text` ends with its only blank line. */
-  read(text: string, version: StompVersion): Head {
-    const index = this.layouts.findIndex(({ firstLine }) => text.startsWith(firstLine));
-    const repeated = index !== -1 && readRepeated(text, this.layouts[index]!);
-    if (repeated) return repeated;
-
-    const head = parseHead(text, version);
-    const names = Object.keys(head.headers);
-    if (names.length <= MAX_LAYOUT_SIZE && names.every((name) => PLAIN_NAME.test(name))) {
-      const layout = { command: head.command, firstLine: `${head.command}\n`, names };
-      this.layouts[index === -1 ? Math.min(this.layouts.length, MAX_LAYOUTS - 1) : index] = layout;
-    }
-    return head;
-  }
-}
-
-/** The head, if it has exactly these names in this order, and nothing to unescape or trim. */
-function readRepeated(text: string, { command, firstLine, names }: Layout): Head | undefined {
-  if (text.includes('\\') || text.includes('\r')) return undefined;
-  const headers: StompHeaders = {};
-  let start = firstLine.length;
-  for (const name of names) {
-    const colon = start + name.length;
-    if (text.charCodeAt(colon) !== COLON || !text.startsWith(name, start)) return undefined;
-    start = text.indexOf('\n', colon) + 1;
-    headers[name] = text.slice(colon + 1, start - 1);
-  }
-  return start === text.length - 1 ? { command, headers, truncated: false } : undefined;
-}
-
-function parseHead(text: string, version: StompVersion): Head {
+/** Reads the command and headers from `text`, which ends with its only blank line. */
+export function parseHead(text: string, version: StompVersion): Head {
   let end = text.indexOf('\n');
   const opensWithCrlf = text.charCodeAt(end - 1) === CR;
   const command = text.slice(0, opensWithCrlf ? end - 1 : end);

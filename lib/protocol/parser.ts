@@ -8,7 +8,8 @@ import {
   type StompHeaders,
   type StompVersion,
 } from './frame.js';
-import { checkStart, HeadReader, type Head } from './head.js';
+import { checkStart, parseHead, type Head } from './head.js';
+import { KnownHeads } from './known-heads.js';
 
 const NUL = 0;
 const LF = 10;
@@ -34,7 +35,7 @@ export class StompFrameParser {
 
   private readonly maxFrameSize: number;
   private readonly partial = new ByteCollector();
-  private readonly heads = new HeadReader();
+  private readonly known = new KnownHeads();
   private atLineStart = false;
   /** Set while the body is being read. */
   private head: Head | undefined;
@@ -59,6 +60,11 @@ export class StompFrameParser {
 
   private readHead(chunk: Buffer, start: number): number {
     const { partial } = this;
+    const known = partial.length === 0 && this.known.read(chunk, start);
+    if (known) {
+      this.beginBody(known, known.size);
+      return start + known.size;
+    }
     const limit = Math.min(chunk.length, start + MAX_HEAD_SIZE - partial.length);
     const end = this.findBlankLine(chunk, start, limit);
     if (end === -1) {
@@ -73,7 +79,9 @@ export class StompFrameParser {
     const size = partial.length + end - start;
     const text =
       partial.length > 0 ? partial.finish(chunk, start, end).toString() : chunk.toString('utf8', start, end);
-    this.beginBody(this.heads.read(text, this.version), size);
+    const head = parseHead(text, this.version);
+    this.known.learn(head, text);
+    this.beginBody(head, size);
     return end;
   }
 

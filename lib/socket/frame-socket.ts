@@ -19,6 +19,8 @@ export interface FrameListener {
   onFault(error: unknown): void;
   /** Called once, last. */
   onClose(error?: unknown): void;
+  /** All frames of one read have been passed on. */
+  onReadEnd?(): void;
   onDrain?(): void;
   onHeartbeat?(direction: 'in' | 'out'): void;
   onHeartbeatMissed?(silence: number): void;
@@ -99,7 +101,7 @@ export class FrameSocket {
 
   /** Stops or resumes reading, so that the peer feels back-pressure. */
   setPaused(paused: boolean): void {
-    if (paused === this.heartbeat.paused) return;
+    if (paused === this.heartbeat.paused || (paused && !this.reading)) return;
     this.heartbeat.paused = paused;
     if (paused) this.stream.pause();
     else this.stream.resume();
@@ -131,6 +133,7 @@ export class FrameSocket {
     this.heartbeat.hasRead = true;
     try {
       this.parser.push(chunk);
+      if (this.reading) this.listener.onReadEnd?.();
     } catch (error) {
       if (!this.reading) return;
       this.reading = false;

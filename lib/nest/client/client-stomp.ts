@@ -137,7 +137,7 @@ export class ClientStomp extends ClientProxy<StompEvents> implements OnApplicati
 
   /** @internal Whether an emit awaits its receipt, or a request its reply. */
   get isBusy(): boolean {
-    return this.#emits.isBusy || this.#requests.isBusy;
+    return this.#emits.isBusy || this.#requests.awaited > 0;
   }
 
   /** @internal */

@@ -44,8 +44,8 @@ export class Requests implements RouteListener {
     this.deadlines = new Deadlines(timeout, (request) => this.fail(request, this.timeoutOf(request)));
   }
 
-  get isBusy(): boolean {
-    return this.pending.size > 0;
+  get awaited(): number {
+    return this.pending.size;
   }
 
   /** Returns the function that cancels the request. */
@@ -55,7 +55,7 @@ export class Requests implements RouteListener {
     this.pending.set(id, request);
     this.deadlines.add(request);
     this.encoding.add(
-      () => this.codec.request({ ...packet, id }, this.timeout),
+      () => this.codec.request(packet, id, this.timeout),
       (message) => this.send(request, message),
       (error) => this.fail(request, error),
     );

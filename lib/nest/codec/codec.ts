@@ -12,7 +12,7 @@ import { isRecord, type StompRecordOptions } from './record.js';
 import { EXPECTS_REPLY, MESSAGE_ID, REPLY_MARKER, type ReplyMarker } from './wire.js';
 
 /** Nest 12's dispatch hook may attach `metadata`, such as a trace context. */
-export type Packet = ReadPacket<unknown> & { metadata?: Record<string, string> };
+export type Packet = ReadPacket<unknown> & { id?: string; metadata?: Record<string, string> };
 
 /** Where a reply goes. */
 export interface ReplyTarget {
@@ -20,6 +20,9 @@ export interface ReplyTarget {
   readonly correlationId: string;
   readonly persistent: boolean;
 }
+
+/** Completed in place: a spread for each message costs more than its JSON. */
+type Draft = { -readonly [Key in keyof Outgoing]: Outgoing[Key] };
 
 const NO_OPTIONS: StompRecordOptions = {};
 
@@ -46,13 +49,15 @@ export class Codec {
     });
   }
 
-  request(packet: Packet & { id: string }, timeout: number): Eventually<Outgoing> {
+  request(packet: Packet, id: string, timeout: number): Eventually<Outgoing> {
+    packet.id = id;
     return this.encode(this.addressOf(packet), packet, 'data', (message, { persistent = false }) => {
-      message.headers['correlation-id'] = packet.id;
+      message.headers['correlation-id'] = id;
       message.headers[EXPECTS_REPLY] = 'true';
       // Not every broker can both delay a message and let it expire.
-      const timeToLive = message.timeToLive ?? (message.delay ? undefined : timeout);
-      return { ...message, persistent, timeToLive };
+      if (!message.delay) message.timeToLive ??= timeout;
+      message.persistent = persistent;
+      return message;
     });
   }
 
@@ -66,7 +71,8 @@ export class Codec {
       (message, { persistent = target.persistent }) => {
         message.headers['correlation-id'] = target.correlationId;
         if (marker) message.headers[REPLY_MARKER] = marker;
-        return { ...message, persistent };
+        message.persistent = persistent;
+        return message;
       },
     );
   }
@@ -109,7 +115,7 @@ export class Codec {
     destination: string,
     packet: Record<Key, unknown> & { metadata?: StompHeaders },
     key: Key,
-    complete: (message: Outgoing, options: StompRecordOptions) => Outgoing,
+    complete: (message: Draft, options: StompRecordOptions) => Outgoing,
   ): Eventually<Outgoing> {
     const given = packet[key];
     const record = isRecord(given) ? given : undefined;

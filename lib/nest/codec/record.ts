@@ -15,6 +15,8 @@ export interface StompRecordOptions {
 
 /** A payload with the way to send it. Give it to `emit()` or `send()`, or return it from a handler. */
 export interface StompRecord<Data = unknown> {
+  /** Only `StompRecordBuilder` makes one. A literal of the same shape is an ordinary payload. */
+  readonly [RECORD]: true;
   readonly data: Data;
   readonly options: StompRecordOptions;
 }
@@ -60,7 +62,7 @@ export class StompRecordBuilder<Data = unknown> {
   }
 
   build(): StompRecord<Data> {
-    return Object.defineProperty({ data: this.data as Data, options: this.options }, RECORD, { value: true });
+    return { [RECORD]: true, data: this.data as Data, options: this.options };
   }
 
   private set(options: StompRecordOptions): this {

@@ -1,4 +1,5 @@
 import type { ArgumentsHost, NestInterceptor, Type } from '@nestjs/common';
+import { judge } from '../server/ack-policy.js';
 import { StompAckInterceptor } from '../server/ack.interceptor.js';
 import { stompContextOf } from '../server/stomp.context.js';
 
@@ -42,7 +43,7 @@ export function applyAckInterceptor(controller: Type, mayHaveGlobalFilters: () =
 /** When a filter returns nothing, Nest's default filter takes over. */
 function judgeAndPassOn(error: unknown, host: ArgumentsHost): void {
   const context = stompContextOf(host);
-  if (context) ackInterceptor.judge(error, context);
+  if (context) judge(error, context);
 }
 
 function prepend(key: string, controller: Type, enhancer: object): () => void {

@@ -44,10 +44,11 @@ export class StompHealthIndicator {
           : `is "${name}", which no StompModule has`;
       throw check.invalidOption('connection', problem);
     }
-    const listener = this.registry.servers.get(name)?.listener;
+    const { listener, hasHandlers } = this.registry.servers.get(name) ?? {};
 
     let problem: string | undefined;
     if (client.isClosed || listener?.isDraining) problem = 'The application is shutting down.';
+    else if (hasHandlers && !listener) problem = 'The microservice has not been started.';
     else if (!client.connection?.info && (client.connection || !listener)) {
       await finishesWithin(
         timeout,
@@ -57,11 +58,11 @@ export class StompHealthIndicator {
     problem ??= outageOf(listener?.connection) ?? outageOf(client.connection);
 
     const subscriptions: StompHealth['subscriptions'] = {};
-    for (const { route, isSubscribed } of listener?.consumers ?? []) {
-      const label = route.group ? `${route.destination} (${route.group})` : route.destination;
+    for (const { plan, isSubscribed } of listener?.consumers ?? []) {
+      const label = plan.group ? `${plan.destination} (${plan.group})` : plan.destination;
       if (!isSubscribed) problem ??= `The subscription to ${label} is down.`;
       if (subscriptions[label] !== 'down') {
-        subscriptions[label] = !isSubscribed ? 'down' : route.isPaused ? 'paused' : 'active';
+        subscriptions[label] = !isSubscribed ? 'down' : plan.isPaused ? 'paused' : 'active';
       }
     }
     const health: StompHealth = problem

@@ -10,7 +10,7 @@ import { errorReply, gravest, type Failure } from './failure.js';
 import type { Host } from './host.js';
 import { invoke } from './invocation.js';
 import type { Reply } from './reply.js';
-import type { Handler } from './routes.js';
+import type { Handler } from './plans.js';
 import { StompContext } from './stomp.context.js';
 
 /** One run of a message's handlers. If it succeeds, it also sends the reply, commits, and acknowledges. */
@@ -63,8 +63,12 @@ export class Attempt {
     }
     this.hasEnded = true;
     failure = this.nacked ?? failure;
-    if (failure) this.scope?.abort(failure.error);
-    return failure;
+    if (!failure) return undefined;
+    this.scope?.abort(failure.error);
+    // That has also rolled back the emits of the handlers that succeeded, so the message must not just go.
+    return failure.action === 'ack' && this.scope && this.isShared
+      ? { ...failure, action: 'dead-letter' }
+      : failure;
   }
 
   ack(): void {
@@ -131,7 +135,7 @@ export class Attempt {
 
   /** The usual message needs no waiting here, and gets no promise. */
   private complete(): Eventually<void> {
-    if (this.scope || this.emits || this.delivery.consumer.route.isManual) return this.completeInSteps();
+    if (this.scope || this.emits || this.delivery.consumer.plan.isManual) return this.completeInSteps();
     const replied = this.isVoid ? undefined : this.reply?.end();
     return replied ? replied.then(() => this.message.ack()) : this.message.ack();
   }
@@ -139,7 +143,7 @@ export class Attempt {
   private async completeInSteps(): Promise<void> {
     await this.confirmEmits();
     if (!this.isVoid) await this.reply?.end();
-    if (this.delivery.consumer.route.isManual && !this.decision) {
+    if (this.delivery.consumer.plan.isManual && !this.decision) {
       await this.delivery.awaitDecision();
       if (!this.decision)
         throw new StompError('STOMP_CONNECTION_LOST', 'The message was never acknowledged.');

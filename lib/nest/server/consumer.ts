@@ -6,9 +6,9 @@ import type { StompSubscription } from '../../engine/subscription.js';
 import { Copier } from './copier.js';
 import { Delivery } from './delivery.js';
 import type { Host } from './host.js';
-import type { Route } from './routes.js';
+import type { Plan } from './plans.js';
 
-/** The subscription of one route. It starts deliveries in order, as many at once as `concurrency` allows. */
+/** The subscription of one plan. It starts deliveries in order, as many at once as `concurrency` allows. */
 export class Consumer {
   readonly copier: Copier;
   /** The deliveries that wait for a timer or for a manual ack. */
@@ -28,9 +28,9 @@ export class Consumer {
 
   constructor(
     readonly host: Host,
-    readonly route: Route,
+    readonly plan: Plan,
   ) {
-    this.copier = new Copier(host, route);
+    this.copier = new Copier(host, plan);
   }
 
   get isSubscribed(): boolean {
@@ -43,7 +43,7 @@ export class Consumer {
 
   /** The broker starts sending, but nothing is handled before `start()`. */
   async subscribe(connection: StompConnection): Promise<void> {
-    const { destination, prefetch, group, selector, headers } = this.route;
+    const { destination, prefetch, group, selector, headers } = this.plan;
     const options = { ack: 'client-individual', prefetch, group, selector, headers } as const;
     this.subscription = await connection.subscribe(destination, options, (message) => this.accept(message));
   }
@@ -75,7 +75,7 @@ export class Consumer {
   dispatch(): void {
     if (this.isDispatching || !this.isStarted) return;
     this.isDispatching = true;
-    while (this.slotsInUse < this.route.concurrency && (!this.route.isPaused || this.isDraining)) {
+    while (this.slotsInUse < this.plan.concurrency && (!this.plan.isPaused || this.isDraining)) {
       const retry = this.due.shift();
       const delivery = retry?.delivery ?? this.fresh.shift();
       if (!delivery) break;

@@ -1,10 +1,10 @@
-import { deadLetterCopy, retryCopy, type Failure } from '../../engine/copies.js';
+import { deadLetterCopy, retryCopy, type LastAttempt } from '../../engine/copies.js';
 import type { StompMessage } from '../../engine/message.js';
 import type { Outgoing } from '../../engine/outgoing.js';
 import { messageOf, quote, type StompError } from '../../protocol/error.js';
 import { EXPECTS_REPLY, MESSAGE_ID } from '../codec/wire.js';
 import type { Host } from './host.js';
-import type { Route } from './routes.js';
+import type { Plan } from './plans.js';
 
 /** Moves a failed message elsewhere on the broker: first a confirmed copy, and only then the ack. */
 export class Copier {
@@ -12,7 +12,7 @@ export class Copier {
 
   constructor(
     private readonly host: Host,
-    private readonly route: Route,
+    private readonly plan: Plan,
   ) {}
 
   /** Has the broker deliver it again after `delay`. Tells whether the broker could. */
@@ -23,7 +23,7 @@ export class Copier {
       await this.replace(message, copy);
       return true;
     } catch (error) {
-      const warning = `Retries of ${this.route.destination} wait in this process, not on the broker.`;
+      const warning = `Retries of ${this.plan.destination} wait in this process, not on the broker.`;
       if (!this.hasWarned) this.host.reporter.logger.warn(`${warning} ${messageOf(error)}`);
       this.hasWarned = true;
       return false;
@@ -31,8 +31,8 @@ export class Copier {
   }
 
   /** Tells whether the broker has the dead letter. If not, the message stays unacknowledged. */
-  async deadLetter(message: StompMessage, failure: Failure): Promise<boolean> {
-    const { deadLetter, destination } = this.route;
+  async deadLetter(message: StompMessage, failure: LastAttempt): Promise<boolean> {
+    const { deadLetter, destination } = this.plan;
     const { headers } = message;
     const what = `message ${quote(headers[MESSAGE_ID] ?? headers['message-id'] ?? '')} of ${destination}`;
     try {
@@ -55,7 +55,7 @@ export class Copier {
     const { publisher } = this.host;
     // A copy of a replicated queue's message belongs in a replicated queue, unless its queue exists already.
     const { storageHeaders } = message.route.link.dialect;
-    const storage = Object.entries(this.route.headers).filter(([name]) => storageHeaders.includes(name));
+    const storage = Object.entries(this.plan.headers).filter(([name]) => storageHeaders.includes(name));
     try {
       await publisher.confirm({ ...copy, headers: { ...copy.headers, ...Object.fromEntries(storage) } });
     } catch (error) {

@@ -12,7 +12,6 @@ import { Reply } from './reply.js';
 /** A wait this long would hold a place in the prefetch window for too long, so the broker does the waiting. */
 const LONG_DELAY = 2000;
 const DEAD_LETTER_BACKOFF = { delay: 5000, maxDelay: 300_000, multiplier: 2 };
-const DEAD_LETTER_TRIES = 8;
 
 /** One message, from its first attempt until it is settled, or is left for the broker to deliver again. */
 export class Delivery {
@@ -33,20 +32,20 @@ export class Delivery {
   }
 
   async run(): Promise<void> {
-    const { route, host } = this.consumer;
+    const { plan, host } = this.consumer;
     const { headers } = this.message;
     const replyTo = headers['reply-to'];
-    const isRequest = replyTo && (route.requestHandlers.length > 0 || EXPECTS_REPLY in headers);
+    const isRequest = replyTo && (plan.requestHandlers.length > 0 || EXPECTS_REPLY in headers);
     try {
       if (isRequest) return await this.answer(new Reply(host, this.message, replyTo));
-      const handlers = route.eventHandlers.length > 0 ? route.eventHandlers : route.requestHandlers;
+      const handlers = plan.eventHandlers.length > 0 ? plan.eventHandlers : plan.requestHandlers;
       for (let number = attemptOf(this.message); ; number++) {
         const attempt = new Attempt(this, number, undefined);
         const failure = await host.telemetry.process(this.message, number, () => attempt.run(handlers));
         if (!failure || !(await this.recover(failure, number))) return;
       }
     } catch (error) {
-      host.reporter.failure(`A message of ${route.destination} stays unacknowledged`, error);
+      host.reporter.failure(`A message of ${plan.destination} stays unacknowledged`, error);
     } finally {
       this.consumer.onFinished(this);
     }
@@ -70,21 +69,21 @@ export class Delivery {
   }
 
   private async answer(reply: Reply): Promise<void> {
-    const { route, host } = this.consumer;
+    const { plan, host } = this.consumer;
     const attempt = new Attempt(this, 1, reply);
     const failure =
-      route.requestHandlers.length === 0
+      plan.requestHandlers.length === 0
         ? this.misdirected()
-        : await host.telemetry.process(this.message, 1, () => attempt.run(route.requestHandlers));
-    if (!failure || this.isVoid) return;
+        : await host.telemetry.process(this.message, 1, () => attempt.run(plan.requestHandlers));
+    if (!failure || this.isVoid || (failure.keep && this.isLeftToBroker)) return;
     await reply.fail(failure.reply);
-    if (failure.keep) await this.deadLetter(failure, 1);
-    else this.message.ack();
+    if (!failure.keep && !reply.loss) this.message.ack();
+    else if (!this.isLeftToBroker) await this.deadLetter(failure, 1);
   }
 
   private misdirected(): Failure {
     const problem =
-      `${this.consumer.route.destination} has only an @EventPattern handler, which sends no reply, so the ` +
+      `${this.consumer.plan.destination} has only an @EventPattern handler, which sends no reply, so the ` +
       'request was not handled. Use emit(), or make the handler a @MessagePattern.';
     return { error: new StompError('STOMP_UNSUPPORTED', problem), action: 'ack', reply: errorReply(problem) };
   }
@@ -92,7 +91,7 @@ export class Delivery {
   /** Deals with a failed event. Tells whether to run it again here. */
   private async recover(failure: Failure, number: number): Promise<boolean> {
     const { consumer, message } = this;
-    const { retry, keepsOrder, destination } = consumer.route;
+    const { retry, keepsOrder, destination } = consumer.plan;
     if (message.settled || failure.action === 'ack') {
       const when = message.settled
         ? 'after it had acknowledged its message'
@@ -128,7 +127,7 @@ export class Delivery {
     for (let tries = 1; ; tries++) {
       if (await consumer.copier.deadLetter(message, { reason: reasonOf(error), attempts })) return;
       consumer.releaseSlot(this);
-      if (tries === DEAD_LETTER_TRIES || consumer.isDraining || this.isVoid) return;
+      if (consumer.isDraining || this.isVoid) return;
       await this.wait(jitteredDelay(DEAD_LETTER_BACKOFF, tries - 1));
       if (this.isLeftToBroker) return;
     }

@@ -1,12 +1,14 @@
 import { isObservable, type Observable } from 'rxjs';
+import { actionFor } from './ack-policy.js';
 import { INTERNAL_ERROR, type Failure } from './failure.js';
 import type { ProcessingHooks } from './host.js';
-import { isPermanent } from './permanent.exception.js';
 import type { Reply } from './reply.js';
-import type { Handler } from './routes.js';
+import type { Handler } from './plans.js';
 import type { StompContext } from './stomp.context.js';
 
 type Outcome = Promise<Failure | undefined>;
+/** What came out of Nest's filters, and what the caller of a request may be told of it. */
+type Thrown = Pick<Failure, 'error' | 'reply'> | undefined;
 
 /** Runs one handler to the end of its promise or Observable, within Nest's processing hooks. Never rejects. */
 export function invoke(
@@ -26,28 +28,32 @@ async function call(
   context: StompContext,
   reply: Reply | undefined,
 ): Outcome {
-  let failure: Failure | undefined;
+  let thrown: Thrown;
   try {
     const result: unknown = await handler.callback(payload, context);
     // A handler that has failed does not reject: Nest gives an Observable that errors.
-    if (isObservable(result)) failure = await consume(result, context, reply);
+    if (isObservable(result)) thrown = await consume(result, context, reply);
     else reply?.push(result);
   } catch (error) {
     // No filter has seen this one, so the caller must not.
-    failure = { ...failureOf(error), reply: INTERNAL_ERROR };
+    thrown = { error, reply: INTERNAL_ERROR };
   }
   reply?.seal();
   const { verdict } = context;
   // For an event, a filter that swallows the exception does not make the handler a success.
-  if (!verdict || (reply && !failure)) return failure;
-  return { ...failure, ...verdict };
+  if (!thrown) return reply ? undefined : verdict;
+  return { ...thrown, ...(verdict ?? { action: actionFor(thrown.error, context) }) };
 }
 
-function consume(result: Observable<unknown>, context: StompContext, reply: Reply | undefined): Outcome {
+function consume(
+  result: Observable<unknown>,
+  context: StompContext,
+  reply: Reply | undefined,
+): Promise<Thrown> {
   return new Promise((resolve) => {
-    const finish = (failure?: Failure): void => {
+    const finish = (thrown?: Thrown): void => {
       reply?.seal();
-      resolve(failure);
+      resolve(thrown);
     };
     const subscription = result.subscribe({
       next:
@@ -64,7 +70,7 @@ function consume(result: Observable<unknown>, context: StompContext, reply: Repl
         }),
       error: (error: unknown) => {
         reply?.flush();
-        finish(failureOf(error));
+        finish({ error, reply: error });
       },
       complete: finish,
     });
@@ -87,8 +93,4 @@ function withHooks({ start, end }: ProcessingHooks, context: StompContext, run: 
     };
     Promise.resolve(start ? start(context, done) : done()).catch(reject);
   }).catch((error: unknown) => ({ error, action: 'retry', reply: INTERNAL_ERROR }));
-}
-
-function failureOf(error: unknown): Failure {
-  return { error, action: isPermanent(error) ? 'dead-letter' : 'retry', reply: error };
 }

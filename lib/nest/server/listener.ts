@@ -9,7 +9,7 @@ import { Telemetry } from '../telemetry/telemetry.js';
 import { Consumer } from './consumer.js';
 import type { Host, ProcessingHooks } from './host.js';
 import { Publisher } from './publisher.js';
-import type { Route } from './routes.js';
+import type { Plan } from './plans.js';
 
 /** A server from `listen()` to `close()`: its connection and its consumers. */
 export class Listener {
@@ -21,7 +21,7 @@ export class Listener {
 
   constructor(
     settings: TransportSettings,
-    routes: readonly Route[],
+    plans: readonly Plan[],
     reporter: Reporter,
     hooks: ProcessingHooks,
   ) {
@@ -32,7 +32,7 @@ export class Listener {
     const telemetry = new Telemetry(settings, () => connection.info);
     const emits = new Emits(codec, telemetry, (message, done) => publisher.send(message, done));
     this.host = { settings, codec, publisher, emits, reporter, telemetry, hooks };
-    this.consumers = routes.map((route) => new Consumer(this.host, route));
+    this.consumers = plans.map((plan) => new Consumer(this.host, plan));
 
     reporter.followMain(connection);
     for (const event of ['disconnect', 'close'] as const) {

@@ -1,4 +1,4 @@
-import { Sequence, type Eventually } from '../../common/sequence.js';
+import { Sequence, whenReady, type Eventually } from '../../common/sequence.js';
 import type { StompMessage } from '../../engine/message.js';
 import type { Outgoing } from '../../engine/outgoing.js';
 import { messageOf, type StompError } from '../../protocol/error.js';
@@ -12,6 +12,8 @@ const NOTHING = Symbol('nothing');
 export class Reply {
   /** Set while a transaction holds the frames. */
   held: Outgoing[] | undefined;
+  /** Set if the broker may have taken the reply, had it been reachable. The request must then be kept. */
+  loss: StompError | undefined;
   private readonly target: ReplyTarget;
   private readonly encoding = new Sequence();
   /** The latest value. It waits a moment, because only what follows tells whether it is the only one. */
@@ -55,14 +57,16 @@ export class Reply {
     this.hasResult = true;
   }
 
-  /** Ends the reply. Returns a promise unless all of it has been dealt with already. */
+  /** Ends the reply, and fails on a `loss`. Returns a promise unless all of it has been dealt with already. */
   end(): Eventually<void> {
     if (this.latest !== NOTHING && !this.isStream) this.writeLatest(undefined);
     else {
       if (this.latest !== NOTHING) this.writeLatest('next');
       this.write(() => this.host.codec.replyEnding(this.target, 'end'), true);
     }
-    return this.dealtWith();
+    return whenReady(this.dealtWith(), () => {
+      if (this.loss) throw this.loss;
+    });
   }
 
   /** Ends the reply with an error. Frames that a transaction held are dropped. */
@@ -98,8 +102,13 @@ export class Reply {
       if (error) this.onUndelivered(error);
       if (--this.unconfirmed === 0) this.onConfirmed?.();
     };
-    // Once one frame has gone the confirmed way, the rest must not overtake it.
-    const isHarmless = !this.target.persistent && this.unconfirmed === 0 && publisher.isHarmless(message);
+    // Once one frame has gone the confirmed way, the rest must not overtake it. A request that comes again may
+    // be one whose reply has ended the session.
+    const isHarmless =
+      !this.target.persistent &&
+      this.unconfirmed === 0 &&
+      this.request.headers.redelivered !== 'true' &&
+      publisher.isHarmless(message);
     this.unconfirmed++;
     if (isHarmless) publisher.sendUnconfirmed(message, done);
     else publisher.send(message, done);
@@ -112,6 +121,7 @@ export class Reply {
     if (error.code === 'STOMP_INVALID_MESSAGE' || error.code === 'STOMP_UNSUPPORTED') {
       this.host.publisher.send(this.substituteFor(error), () => undefined);
     } else {
+      if (this.target.persistent && error.code !== 'STOMP_REFUSED') this.loss = error;
       this.host.reporter.failure(
         `The reply to a request on ${this.request.destination} was not delivered`,
         error,

@@ -14,7 +14,7 @@ import { Reporter } from '../reporter.js';
 import { resolveTransportSettings, type TransportSettings } from '../settings.js';
 import type { ProcessingHooks } from './host.js';
 import { Listener } from './listener.js';
-import { planRoutes, type Registration } from './routes.js';
+import { makePlans, type Registration } from './plans.js';
 
 /** Binds a handler to this transport in an application that has several: `@EventPattern('a', STOMP_TRANSPORT)`. */
 export const STOMP_TRANSPORT: symbol = Symbol.for('nestjs-stomp-transport');
@@ -108,6 +108,11 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
     return this.#listener;
   }
 
+  /** @internal Whether Nest has given it handlers, which then are meant to run. */
+  get hasHandlers(): boolean {
+    return this.#registrations.length > 0;
+  }
+
   #start(): Promise<void> {
     if (this.#closing) this.#starting = this.#closing = undefined;
     return (this.#starting ??= this.#startAll());
@@ -116,10 +121,10 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
   async #startAll(): Promise<void> {
     const { options } = this.#settings;
     const own = this.#registrations.filter(({ extras }) => extras.connection === options.name);
-    const routes = planRoutes(own, options, (message) => this.logger.warn(message));
-    for (const route of routes) route.isPaused = this.#paused.has(route.destination);
+    const plans = makePlans(own, options, (message) => this.logger.warn(message));
+    for (const plan of plans) plan.isPaused = this.#paused.has(plan.destination);
     this.#followers = this.#recruitFollowers();
-    this.#listener = new Listener(this.#settings, routes, this.#reporter, this.#hooks);
+    this.#listener = new Listener(this.#settings, plans, this.#reporter, this.#hooks);
     await Promise.all([this.#listener.start(), ...this.#followers.map((follower) => follower.#start())]);
   }
 
@@ -129,22 +134,24 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
     names.delete(this.#settings.options.name);
     return [...names].flatMap((name) => {
       const sibling = this.siblings?.get(name);
-      if (!sibling && name !== undefined) {
-        const problem = `A handler names the connection "${name}", which`;
-        if (this.siblings)
-          throw new StompError('STOMP_INVALID_OPTION', `${problem} no StompModule.forRoot() has.`);
-        this.logger.warn(`${problem} this server does not serve. It needs a ServerStomp with that name.`);
-      }
-      if (!sibling && name === undefined && this.siblings) {
-        this.logger.warn(
-          'Some handlers name no connection, but every StompModule has a name: they get nothing.',
-        );
-      }
-      if (!sibling || (sibling.#registrations.length > 0 && !this.#followers.includes(sibling))) return [];
+      if (!sibling) this.#reportUnserved(name);
+      if (!sibling || (sibling.hasHandlers && !this.#followers.includes(sibling))) return [];
       sibling.#registrations = this.#registrations.filter(({ extras }) => extras.connection === name);
       Object.assign(sibling.#hooks, { ...this.#hooks, ...sibling.#hooks });
       return [sibling];
     });
+  }
+
+  #reportUnserved(name: string | undefined): void {
+    if (name === undefined) {
+      const problem = 'Some handlers name no connection, but every StompModule has a name: they get nothing.';
+      if (this.siblings) this.logger.warn(problem);
+      return;
+    }
+    const problem = `A handler names the connection "${name}", which`;
+    if (this.siblings)
+      throw new StompError('STOMP_INVALID_OPTION', `${problem} no StompModule.forRoot() has.`);
+    this.logger.warn(`${problem} this server does not serve. It needs a ServerStomp with that name.`);
   }
 
   async #shutDown(): Promise<void> {
@@ -153,14 +160,14 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
 
   #setPaused(pattern: unknown, isPaused: boolean): void {
     const destination = destinationOf(pattern, this.#settings.options.destinations);
-    const consumers = this.#listener?.consumers.filter(({ route }) => route.destination === destination);
+    const consumers = this.#listener?.consumers.filter(({ plan }) => plan.destination === destination);
     if (consumers?.length === 0) {
       throw new StompError('STOMP_INVALID_OPTION', `No handler of this server consumes ${destination}.`);
     }
     if (isPaused) this.#paused.add(destination);
     else this.#paused.delete(destination);
     for (const consumer of consumers ?? []) {
-      consumer.route.isPaused = isPaused;
+      consumer.plan.isPaused = isPaused;
       consumer.dispatch();
     }
   }

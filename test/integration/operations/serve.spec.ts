@@ -1,12 +1,7 @@
-import { execFile, spawn } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { promisify } from 'node:util';
-import { beforeAll, expect, test } from '@jest/globals';
+import { expect, test } from '@jest/globals';
 import { afterTest, eventually } from '../../support/index.js';
-
-// The sample alone: `npm test` has built the package, and other tests are using that build.
-const COMPILE = ['node_modules/typescript/bin/tsc', '-p', 'sample-app/tsconfig.build.json', '--noCheck'];
-beforeAll(() => promisify(execFile)(process.execPath, COMPILE, { timeout: 110_000 }), 120_000);
 
 test('the program of `npm run serve` takes orders, reports its health, and ends on SIGTERM', async () => {
   const env = { ...process.env, PORT: '0', STOMP_URL: '', NO_COLOR: '1' };

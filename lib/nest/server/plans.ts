@@ -27,7 +27,7 @@ export interface Registration extends Handler {
 }
 
 /** One subscription to make, with the handlers that share it. */
-export interface Route {
+export interface Plan {
   readonly destination: string;
   readonly group: string | undefined;
   readonly selector: string | undefined;
@@ -44,41 +44,45 @@ export interface Route {
   isPaused: boolean;
 }
 
-/** Groups handlers into routes. Throws if any of their options is wrong. */
-export function planRoutes(
+/** The handlers of one subscription, with the options that they have set themselves. */
+interface Draft {
+  readonly destination: string;
+  readonly own: StompHandlerOptions;
+  readonly members: Registration[];
+}
+
+/** Groups handlers into plans. Throws if any of their options is wrong. */
+export function makePlans(
   registrations: readonly Registration[],
   options: StompOptions,
   warn: (message: string) => void,
-): Route[] {
+): Plan[] {
   const unused = Object.keys(options.handlers ?? {}).find(
     (key) => !registrations.some((r) => r.pattern === key),
   );
   if (unused !== undefined)
     throw check.invalidOption(`handlers.${unused}`, 'is for a pattern that no handler has');
 
-  const plans = new Map<string, { destination: string; own: StompHandlerOptions; members: Registration[] }>();
+  const drafts = new Map<string, Draft>();
   for (const registration of registrations) {
-    const { destination, own } = readHandler(registration, options);
-    const key = JSON.stringify([destination, own.group, own.selector]);
-    const plan = plans.get(key) ?? { destination, own, members: [] };
-    for (const name of Object.keys(own) as (keyof StompHandlerOptions)[]) {
-      if (name in plan.own && JSON.stringify(plan.own[name]) !== JSON.stringify(own[name])) {
-        warn(
-          `The handlers of ${destination} share one subscription, but differ in "${name}". The first counts.`,
-        );
-      }
-    }
-    plans.set(key, { destination, own: { ...own, ...plan.own }, members: [...plan.members, registration] });
+    const draft = readHandler(registration, options);
+    const key = JSON.stringify([draft.destination, draft.own.group, draft.own.selector]);
+    const earlier = drafts.get(key);
+    drafts.set(key, earlier ? merge(earlier, draft, warn) : draft);
   }
-  return [...plans.values()].map(({ destination, own, members }) =>
-    toRoute(destination, own, members, options),
-  );
+  return [...drafts.values()].map((draft) => toPlan(draft, options));
 }
 
-function readHandler(
-  { pattern, rawPattern, extras }: Registration,
-  { handlers = {}, destinations }: StompOptions,
-): { destination: string; own: StompHandlerOptions } {
+function merge(first: Draft, { destination, own, members }: Draft, warn: (message: string) => void): Draft {
+  for (const name of Object.keys(own) as (keyof StompHandlerOptions)[]) {
+    if (!(name in first.own) || JSON.stringify(first.own[name]) === JSON.stringify(own[name])) continue;
+    warn(`The handlers of ${destination} share one subscription, but differ in "${name}". The first counts.`);
+  }
+  return { destination, own: { ...own, ...first.own }, members: [...first.members, ...members] };
+}
+
+function readHandler(registration: Registration, { handlers = {}, destinations }: StompOptions): Draft {
+  const { pattern, rawPattern, extras } = registration;
   try {
     // Extras are open to other libraries, so of the unknown ones only a near miss is a mistake.
     const ours = Object.entries(extras).filter(([key]) => check.likelyMeant(key, EXTRAS));
@@ -87,7 +91,7 @@ function readHandler(
     const own = { ...given, ...configured };
     if (typeof configured?.retry === 'object') own.retry = { ...retryOf(given.retry), ...configured.retry };
     if (configured?.headers) own.headers = { ...given.headers, ...configured.headers };
-    return { destination: destinationOf(rawPattern, destinations), own };
+    return { destination: destinationOf(rawPattern, destinations), own, members: [registration] };
   } catch (cause) {
     throw new StompError('STOMP_INVALID_OPTION', `In the handler of ${pattern}: ${messageOf(cause)}`, {
       cause,
@@ -95,16 +99,11 @@ function readHandler(
   }
 }
 
-function toRoute(
-  destination: string,
-  own: StompHandlerOptions,
-  members: Registration[],
-  shared: StompOptions,
-): Route {
+function toPlan({ destination, own, members }: Draft, shared: StompOptions): Plan {
   const { prefetch, concurrency, deadLetter, ack } = { ...shared, ...own };
   const retry = { ...retryOf(shared.retry), ...retryOf(own.retry) };
   const { attempts = 3, delay = 200, multiplier = 2, maxDelay = Math.max(delay, HOUR) } = retry;
-  const route: Route = {
+  const plan: Plan = {
     destination,
     group: own.group,
     selector: own.selector,
@@ -121,8 +120,8 @@ function toRoute(
     isPaused: false,
   };
   // A shared `deadLetter` may well have a handler of its own.
-  if (route.deadLetter !== destination) return route;
-  if (own.deadLetter === undefined) return { ...route, deadLetter: deadLetterQueueOf(destination) };
+  if (plan.deadLetter !== destination) return plan;
+  if (own.deadLetter === undefined) return { ...plan, deadLetter: deadLetterQueueOf(destination) };
   throw check.invalidOption(
     'deadLetter',
     `of ${destination} is that same queue, so a failure would go round for ever`,
