@@ -10,7 +10,7 @@ const DEADLINE = 600_000;
 /** Lets a worker's last acks reach the broker. */
 const LINGER = 100;
 
-function startWorker(job) {
+function startWorker({ turns, ...job }) {
   const execArgv = [
     ...(job.measuresHeap ? ['--expose-gc'] : []),
     ...(process.env.BENCH_PROFILE ? ['--cpu-prof', `--cpu-prof-name=${job.role}.cpuprofile`] : []),
@@ -20,13 +20,14 @@ function startWorker(job) {
     timeout: DEADLINE,
   });
   const exited = once(child, 'exit');
+  child.on('message', (message) => (message === 'turn' ? turns.ask(child) : turns?.giveUp(child)));
   const message = (isWanted) =>
     new Promise((resolve, reject) => {
       child.on('message', (message) => isWanted(message) && resolve(message));
       exited.then(() => reject(new Error(`${job.subject} ended before it had done its "${job.role}" job.`)));
     });
   return {
-    figures: message((message) => message !== 'ready'),
+    figures: message((message) => typeof message === 'object'),
     ready: () => message((message) => message === 'ready'),
     async stop() {
       await sleep(LINGER);

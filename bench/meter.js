@@ -4,8 +4,12 @@ export class Meter {
   #latencies = [];
   #start;
   #finish;
+  #waited = 0;
 
-  constructor({ warmUp, count }) {
+  /** With `turnLength`, it waits for `nextTurn()` after that many messages, and stops its clock meanwhile. */
+  constructor({ warmUp, count, turnLength }, nextTurn) {
+    this.turnLength = turnLength;
+    this.nextTurn = nextTurn;
     this.warmUp = warmUp;
     this.count = count;
     this.total = warmUp + count;
@@ -17,7 +21,7 @@ export class Meter {
     const seen = ++this.#seen;
     if (seen > this.warmUp && startedAt !== undefined) this.#latencies.push(performance.now() - startedAt);
     if (seen === this.warmUp)
-      this.#start = { heap: retainedHeap(), cpu: process.cpuUsage(), time: performance.now() };
+      this.#start = { heap: retainedHeap(), cpu: process.cpuUsage(), time: this.#now() };
     if (seen === this.total) this.#finish(this.#summarize());
   }
 
@@ -26,6 +30,7 @@ export class Meter {
     let started = 0;
     const loop = async () => {
       while (started++ < this.total) {
+        if (this.turnLength && this.#seen % this.turnLength === 0) await this.#awaitTurn();
         const startedAt = performance.now();
         await operation();
         this.tick(startedAt);
@@ -35,9 +40,19 @@ export class Meter {
     return this.result;
   }
 
+  async #awaitTurn() {
+    const since = performance.now();
+    await this.nextTurn();
+    this.#waited += performance.now() - since;
+  }
+
+  #now() {
+    return performance.now() - this.#waited;
+  }
+
   #summarize() {
     const { user, system } = process.cpuUsage(this.#start.cpu);
-    const seconds = (performance.now() - this.#start.time) / 1000;
+    const seconds = (this.#now() - this.#start.time) / 1000;
     const memory = process.resourceUsage().maxRSS / 1024;
     const latencies = Float64Array.from(this.#latencies).sort();
     const percentile = (share) => latencies[Math.floor(latencies.length * share)];

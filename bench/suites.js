@@ -1,5 +1,6 @@
 import { emitAndHandle, replay, request, sendAndConsume } from './jobs.js';
 import { format, medians, printComparison } from './table.js';
+import { Turns } from './turns.js';
 
 const CLIENTS = {
   'this engine': { subject: 'clients/engine' },
@@ -15,10 +16,13 @@ async function compare({ rounds, only, ...shared }, job, variants, titles) {
   const entries = Object.entries(variants).filter(([name]) => !only || name.includes(only));
   const results = new Map(entries.map(([name]) => [name, []]));
   for (let round = 0; round < rounds; round++) {
+    const turns = shared.turnLength ? new Turns() : undefined;
+    const measure = async ([name, variant]) =>
+      results.get(name).push(await job({ size: 250, inFlight: 100, turns, ...shared, ...variant }));
     // Nobody always goes first.
-    for (const [name, variant] of round % 2 ? entries.toReversed() : entries) {
-      results.get(name).push(await job({ size: 250, inFlight: 100, ...shared, ...variant }));
-    }
+    const ordered = round % 2 ? entries.toReversed() : entries;
+    if (turns) await Promise.all(ordered.map(measure));
+    else for (const entry of ordered) await measure(entry);
   }
   for (const [part, title] of typeof titles === 'string' ? [[undefined, titles]] : Object.entries(titles)) {
     const rows = [...results].map(([name, all]) => [
@@ -70,7 +74,12 @@ export const SUITES = {
   latency: {
     broker: 'rabbitmq',
     run: (run) =>
-      compare({ ...run, ...counts(5000), inFlight: 1 }, request, TRANSPORTS, 'One request at a time'),
+      compare(
+        { ...run, ...counts(20_000), inFlight: 1, turnLength: 500 },
+        request,
+        TRANSPORTS,
+        'One request at a time',
+      ),
   },
   scaling: {
     broker: 'rabbitmq',

@@ -1,9 +1,13 @@
 // One subject doing one job, in a process of its own. It sends `ready` if it serves, and then its figures.
+import { once } from 'node:events';
 import { Meter } from './meter.js';
 import { checkOrder, orderOf } from './payload.js';
 
 const job = JSON.parse(process.argv[2]);
-const meter = new Meter(job);
+const meter = new Meter(job, () => {
+  process.send('turn');
+  return once(process, 'message');
+});
 const order = orderOf(job.size);
 const subject = await import(`./${job.subject}.js`);
 
