@@ -1,7 +1,8 @@
 /** Measures this process over `count` messages, which follow `warmUp` that are not measured. */
 export class Meter {
   #seen = 0;
-  #latencies = [];
+  #latencies;
+  #timed = 0;
   #start;
   #finish;
   #waited = 0;
@@ -13,13 +14,16 @@ export class Meter {
     this.warmUp = warmUp;
     this.count = count;
     this.total = warmUp + count;
+    // Outside the heap, which is measured.
+    this.#latencies = new Float64Array(count);
     this.result = new Promise((resolve) => (this.#finish = resolve));
   }
 
   /** Counts one message. `startedAt` is its `performance.now()`, where it has a latency. */
   tick(startedAt) {
     const seen = ++this.#seen;
-    if (seen > this.warmUp && startedAt !== undefined) this.#latencies.push(performance.now() - startedAt);
+    if (seen > this.warmUp && startedAt !== undefined)
+      this.#latencies[this.#timed++] = performance.now() - startedAt;
     if (seen === this.warmUp)
       this.#start = { heap: retainedHeap(), cpu: process.cpuUsage(), time: this.#now() };
     if (seen === this.total) this.#finish(this.#summarize());
@@ -54,7 +58,7 @@ export class Meter {
     const { user, system } = process.cpuUsage(this.#start.cpu);
     const seconds = (this.#now() - this.#start.time) / 1000;
     const memory = process.resourceUsage().maxRSS / 1024;
-    const latencies = Float64Array.from(this.#latencies).sort();
+    const latencies = this.#latencies.subarray(0, this.#timed).sort();
     const percentile = (share) => latencies[Math.floor(latencies.length * share)];
     const figures = {
       cpu: (user + system) / this.count,
@@ -63,7 +67,6 @@ export class Meter {
       p99: percentile(0.99),
       memory,
     };
-    this.#latencies = [];
     return { ...figures, earlyHeap: this.#start.heap, lateHeap: retainedHeap() };
   }
 }

@@ -54,7 +54,7 @@ export const SUITES = {
   activemq: {
     broker: 'activemq',
     run: (run) =>
-      compare({ ...run, ...counts(5000) }, sendAndConsume, CLIENTS, {
+      compare({ ...run, ...counts(25_000) }, sendAndConsume, CLIENTS, {
         send: 'ActiveMQ: send, confirmed',
         consume: 'ActiveMQ: receive, parse, ack',
       }),
