@@ -130,6 +130,14 @@ const SYNONYMS: ReadonlyMap<string, string> = new Map([
   ['username', 'login'],
   ['password', 'passcode'],
   ['retries', 'retry'],
+  ['attempts', 'retry'],
+  ['prefetchcount', 'prefetch'],
+  ['noack', 'ack'],
+  ['manualack', 'ack'],
+  ['dlq', 'deadLetter'],
+  ['deadletterqueue', 'deadLetter'],
+  ['groupid', 'group'],
+  ['consumergroup', 'group'],
 ]);
 
 /** The known name that `key` is a synonym of, or differs from by letter case and one short slip. */

@@ -17,6 +17,11 @@ export interface RouteListener {
   onSkipped(error: StompError, headers: StompHeaders): void;
 }
 
+/** Whether the messages of such a subscription outlast its session. */
+export function isKeptByBroker({ destination, group }: Pick<Interest, 'destination' | 'group'>): boolean {
+  return group !== undefined || !/^\/(?:topic|exchange|temp-)/.test(destination);
+}
+
 /** One subscription on one session. Its messages can be settled only here, and only while it is open. */
 export class Route implements Receiver {
   readonly destination: string;
@@ -37,10 +42,9 @@ export class Route implements Receiver {
     readonly interest: Interest,
     private readonly listener: RouteListener,
   ) {
-    const { destination, ack, group } = interest;
+    const { destination, ack } = interest;
     this.destination = destination;
-    this.redelivers =
-      ack !== 'auto' && (group !== undefined || !/^\/(?:topic|exchange|temp-)/.test(destination));
+    this.redelivers = ack !== 'auto' && isKeptByBroker(interest);
     this.earlier = ack === 'client' ? new Set() : undefined;
     link.receivers.set(id, this);
   }

@@ -19,7 +19,7 @@ export class TransactionScope {
   private held: Eventually<Emit>[] = [];
   private followUps: (() => void)[] | undefined;
   private state: 'open' | 'committed' | 'aborted' = 'open';
-  /** An emit that could not even be made: the rest must not be committed without it. */
+  /** An emit that could not even be made, or a part that failed: the rest must not be committed. */
   private fault: { error: unknown } | undefined;
 
   constructor(private readonly identity: string) {}
@@ -42,6 +42,16 @@ export class TransactionScope {
 
   run<T>(work: () => T): T {
     return storage.run(this, work);
+  }
+
+  /** Runs a transaction within this one. Their emits cannot be told apart, so if it fails, this one does too. */
+  async join<T>(work: () => Eventually<T>): Promise<T> {
+    try {
+      return await this.run(work);
+    } catch (error) {
+      this.fault ??= { error };
+      throw error;
+    }
   }
 
   /** Runs `work` in the transaction, and then commits, or aborts if it fails. */

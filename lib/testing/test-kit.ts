@@ -82,7 +82,7 @@ export class StompTestKit<App extends INestMicroservice | INestApplication = INe
       return new StompTestKit(app, broker, client, {
         traffic,
         destinations: own.destinations,
-        actors: [...actors, server, client],
+        actors: [...new Set([...actors, server, client])],
       });
     } catch (error) {
       await Promise.resolve(app?.close()).finally(() => broker.close());

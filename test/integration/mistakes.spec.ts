@@ -140,6 +140,9 @@ describe('a wrong option', () => {
   it.each([
     [{ concurency: 1 }, '"concurency" is unknown: use "concurrency"'],
     [{ retries: 5 }, '"retries" is unknown: use "retry"'],
+    [{ consumerGroup: 'billing' }, '"consumerGroup" is unknown: use "group"'],
+    [{ manualAck: true }, '"manualAck" is unknown: use "ack"'],
+    [{ dlq: 'parked' }, '"dlq" is unknown: use "deadLetter"'],
   ])('%j on a handler', async (extras, message) => {
     @Controller()
     class MistypedController {
@@ -151,6 +154,20 @@ describe('a wrong option', () => {
     await expect(startApp({ url }, { controllers: [MistypedController] })).rejects.toThrow(
       `In the handler of orders.placed: Option ${message}`,
     );
+  });
+});
+
+describe('a dead-letter destination that keeps nothing', () => {
+  it('a temp queue is refused', async () => {
+    await expect(start({ url: (await startBroker()).url, deadLetter: '/temp-queue/dead' })).rejects.toThrow(
+      'is /temp-queue/dead, which ends with the connection: use a /queue/',
+    );
+  });
+
+  it('a topic is warned of', async () => {
+    const { log } = await start({ url: (await startBroker()).url, deadLetter: '/topic/dead' });
+
+    expect(log).toContainEqual(expect.stringMatching(/^warn: .*\/topic\/dead, and are lost unless a group/));
   });
 });
 

@@ -100,7 +100,8 @@ export class ClientStomp extends ClientProxy<StompEvents> implements OnApplicati
    */
   async transaction<Result>(work: () => Result | Promise<Result>): Promise<Result> {
     const { identity } = this.#settings;
-    if (TransactionScope.current(identity)?.isOpen) return work();
+    const outer = TransactionScope.current(identity);
+    if (outer?.isOpen) return outer.join(work);
     return new TransactionScope(identity).complete(work, async (messages) => {
       if (this.#closing) throw this.#closed();
       if (messages.length === 0) return;

@@ -1,4 +1,4 @@
-import { isAnyArrayBuffer } from 'node:util/types';
+import { isAnyArrayBuffer, isMap, isPromise, isSet } from 'node:util/types';
 import { contentTypeOf, declaredCharset, parseJson } from '../../engine/body.js';
 import type { StompMessage } from '../../engine/message.js';
 import type { Outgoing } from '../../engine/outgoing.js';
@@ -72,6 +72,7 @@ function stringify(value: unknown): string {
   try {
     const json = JSON.stringify(value) as string | undefined;
     if (json === undefined) throw new TypeError(`A ${typeof value} has no JSON form.`);
+    if (json === '{}') requireNoHiddenContent(value);
     // Escaped, an emoji also reaches the JMS clients of ActiveMQ, which cannot read its four bytes.
     return json.replace(SURROGATE, (unit) => `\\u${unit.charCodeAt(0).toString(16)}`);
   } catch (cause) {
@@ -79,4 +80,10 @@ function stringify(value: unknown): string {
       cause,
     });
   }
+}
+
+/** JSON would turn these into `{}`. */
+function requireNoHiddenContent(value: unknown): void {
+  if (isPromise(value)) throw new TypeError('It is a promise: await it first.');
+  if (isMap(value) || isSet(value)) throw new TypeError('It is a Map or a Set: pass an object or an array.');
 }

@@ -16,24 +16,24 @@ const ackInterceptor = new StompAckInterceptor();
  *
  * Any interceptor makes Nest wrap each result in Observables, which costs about as much as all the rest of
  * receiving a message. A filter costs nothing until something is thrown, but Nest calls only one. So it stands
- * in wherever it cannot take the place of another. That is known only when Nest builds the handlers, at which
- * time it reads the getters below, and leaves out an enhancer without its method.
+ * in where there is no other, and no global filter or interceptor by which an exception `mayBeMasked`. That is
+ * known only when Nest builds the handlers, at which time it reads the getters below, and leaves out an enhancer
+ * without its method.
  */
-export function applyAckInterceptor(controller: Type, mayHaveGlobalFilters: () => boolean): () => void {
+export function applyAckInterceptor(controller: Type, mayBeMasked: () => boolean): () => void {
   const handlers = messageHandlersOf(controller.prototype as object);
   if (handlers.length === 0) return () => undefined;
-  const isOnlyFilter = (): boolean =>
-    !mayHaveGlobalFilters() &&
-    [controller, ...handlers].flatMap((target) => read(FILTERS, target)).length === 1;
+  const filterSuffices = (): boolean =>
+    !mayBeMasked() && [controller, ...handlers].flatMap((target) => read(FILTERS, target)).length === 1;
 
   const interceptor: Partial<NestInterceptor> = {
     get intercept() {
-      return isOnlyFilter() ? undefined : ackInterceptor.intercept.bind(ackInterceptor);
+      return filterSuffices() ? undefined : ackInterceptor.intercept.bind(ackInterceptor);
     },
   };
   const filter = {
     get catch() {
-      return isOnlyFilter() ? judgeAndPassOn : undefined;
+      return filterSuffices() ? judgeAndPassOn : undefined;
     },
   };
   const removals = [prepend(INTERCEPTORS, controller, interceptor), prepend(FILTERS, controller, filter)];

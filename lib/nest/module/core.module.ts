@@ -22,13 +22,14 @@ export class StompCoreModule implements OnApplicationShutdown {
     @Inject(ApplicationConfig) config: ApplicationConfig,
     @Inject(HttpAdapterHost) http: HttpAdapterHost,
   ) {
-    // The microservice of a hybrid application can have global filters of its own, which are out of our sight.
-    const mayHaveGlobalFilters = (): boolean =>
+    // The microservice of a hybrid application can have global enhancers of its own, which are out of our sight.
+    const mayBeMasked = (): boolean =>
       Boolean(http.httpAdapter) ||
-      config.getGlobalFilters().length + config.getGlobalRequestFilters().length > 0;
+      config.getGlobalFilters().length + config.getGlobalRequestFilters().length > 0 ||
+      config.getGlobalInterceptors().length + config.getGlobalRequestInterceptors().length > 0;
     this.removals = [...modules.values()]
       .flatMap((module) => [...module.controllers.values()])
-      .map(({ metatype }) => applyAckInterceptor(metatype as Type, mayHaveGlobalFilters));
+      .map(({ metatype }) => applyAckInterceptor(metatype as Type, mayBeMasked));
   }
 
   onApplicationShutdown(): void {

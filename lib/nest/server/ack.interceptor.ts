@@ -6,7 +6,8 @@ import {
   type ExecutionContext,
   type NestInterceptor,
 } from '@nestjs/common';
-import { Observable } from 'rxjs';
+import { Observable, tap } from 'rxjs';
+import { StompError } from '../../protocol/error.js';
 import type { StompAckPolicy } from '../options.js';
 import { judge } from './ack-policy.js';
 import { stompContextOf } from './stomp.context.js';
@@ -29,14 +30,21 @@ export class StompAckInterceptor implements NestInterceptor {
     return new Observable((subscriber) => {
       // An interceptor further out may run the handler again, and then only that run counts.
       context.verdict = undefined;
-      return next.handle().subscribe({
-        next: (value) => subscriber.next(value),
-        complete: () => subscriber.complete(),
-        error: (error: unknown) => {
-          judge(error, context, this.policy);
-          subscriber.error(error);
-        },
+      let hasOutcome = false;
+      const noteOutcome = (): void => void (hasOutcome = true);
+      const observer = tap({
+        next: noteOutcome,
+        complete: noteOutcome,
+        error: (error: unknown) => judge(error, context, this.policy),
+        // As after a time-out. A filter may swallow that, while the handler can still fail.
+        unsubscribe: () => hasOutcome || judge(abandoned(), context, this.policy),
       });
+      return next.handle().pipe(observer).subscribe(subscriber);
     });
   }
+}
+
+function abandoned(): StompError {
+  const message = 'An interceptor stopped waiting for the handler before it had finished, as on a time-out.';
+  return new StompError('STOMP_HANDLER_FAILED', message);
 }

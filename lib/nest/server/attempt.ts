@@ -107,7 +107,12 @@ export class Attempt {
   }
 
   async transaction<Result>(work: () => Eventually<Result>): Promise<Result> {
-    if (this.scope?.isOpen) return this.scope.run(work);
+    if (this.scope?.isOpen) return this.scope.join(work);
+    const around = TransactionScope.current(this.host.settings.identity);
+    if (around?.isOpen) {
+      if (!this.reply) around.afterCommit(() => this.ack());
+      return around.join(work);
+    }
     // A request is acknowledged only after its reply.
     const input = this.reply || this.isShared ? undefined : this.message;
     return new TransactionScope(this.host.settings.identity).complete(work, async (messages) => {

@@ -1,5 +1,6 @@
 import { finishesWithin } from '../../common/waiting.js';
 import { StompConnection } from '../../engine/connection.js';
+import { isKeptByBroker } from '../../engine/route.js';
 import { Codec } from '../codec/codec.js';
 import { Emits } from '../emits.js';
 import { LazyConnection } from '../lazy-connection.js';
@@ -69,8 +70,14 @@ export class Listener {
     this.deadline = performance.now() + gracePeriod;
     if (await finishesWithin(gracePeriod, Promise.all(this.consumers.map((consumer) => consumer.drain()))))
       return;
-    this.host.reporter.logger.warn(
-      `Some handlers did not finish within gracePeriod (${gracePeriod} ms). The broker will deliver their messages again.`,
-    );
+    for (const { plan } of this.consumers.filter(({ isBusy }) => isBusy)) {
+      const late = plan.isManual ? 'did not finish, or did not call context.ack(),' : 'did not finish';
+      const fate = isKeptByBroker(plan)
+        ? 'The broker will deliver its messages again.'
+        : 'Its messages are lost, because the broker keeps none without a queue or a group.';
+      this.host.reporter.logger.warn(
+        `A handler of ${plan.destination} ${late} within gracePeriod (${gracePeriod} ms). ${fate}`,
+      );
+    }
   }
 }

@@ -70,7 +70,21 @@ export function makePlans(
     const earlier = drafts.get(key);
     drafts.set(key, earlier ? merge(earlier, draft, warn) : draft);
   }
-  return [...drafts.values()].map((draft) => toPlan(draft, options));
+  const plans = [...drafts.values()].map((draft) => toPlan(draft, options));
+  for (const plan of plans) checkDeadLetter(plan, warn);
+  return plans;
+}
+
+function checkDeadLetter({ deadLetter, destination }: Plan, warn: (message: string) => void): void {
+  const refuse = (problem: string): never => {
+    throw check.invalidOption('deadLetter', `of ${destination} is ${problem}`);
+  };
+  if (deadLetter === destination) refuse('that same queue, so a failure would go round for ever');
+  if (deadLetter.startsWith('/temp-')) refuse(`${deadLetter}, which ends with the connection: use a /queue/`);
+  if (!deadLetter.startsWith('/topic/')) return;
+  warn(
+    `The dead letters of ${destination} go to ${deadLetter}, and are lost unless a group subscribes to it.`,
+  );
 }
 
 function merge(first: Draft, { destination, own, members }: Draft, warn: (message: string) => void): Draft {
@@ -120,12 +134,8 @@ function toPlan({ destination, own, members }: Draft, shared: StompOptions): Pla
     isPaused: false,
   };
   // A shared `deadLetter` may well have a handler of its own.
-  if (plan.deadLetter !== destination) return plan;
-  if (own.deadLetter === undefined) return { ...plan, deadLetter: deadLetterQueueOf(destination) };
-  throw check.invalidOption(
-    'deadLetter',
-    `of ${destination} is that same queue, so a failure would go round for ever`,
-  );
+  const servesSharedDeadLetters = plan.deadLetter === destination && own.deadLetter === undefined;
+  return servesSharedDeadLetters ? { ...plan, deadLetter: deadLetterQueueOf(destination) } : plan;
 }
 
 function retryOf(retry: StompOptions['retry']): Exclude<StompOptions['retry'], boolean> {

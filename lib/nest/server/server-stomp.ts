@@ -122,6 +122,8 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
     const { options } = this.#settings;
     const own = this.#registrations.filter(({ extras }) => extras.connection === options.name);
     const plans = makePlans(own, options, (message) => this.logger.warn(message));
+    const stray = [...this.#paused].find((paused) => !plans.some((plan) => plan.destination === paused));
+    if (stray !== undefined) throw noHandler(stray);
     for (const plan of plans) plan.isPaused = this.#paused.has(plan.destination);
     this.#followers = this.#recruitFollowers();
     this.#listener = new Listener(this.#settings, plans, this.#reporter, this.#hooks);
@@ -161,9 +163,7 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
   #setPaused(pattern: unknown, isPaused: boolean): void {
     const destination = destinationOf(pattern, this.#settings.options.destinations);
     const consumers = this.#listener?.consumers.filter(({ plan }) => plan.destination === destination);
-    if (consumers?.length === 0) {
-      throw new StompError('STOMP_INVALID_OPTION', `No handler of this server consumes ${destination}.`);
-    }
+    if (consumers?.length === 0) throw noHandler(destination);
     if (isPaused) this.#paused.add(destination);
     else this.#paused.delete(destination);
     for (const consumer of consumers ?? []) {
@@ -171,4 +171,11 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
       consumer.dispatch();
     }
   }
+}
+
+function noHandler(destination: string): StompError {
+  const message =
+    `Cannot pause or resume ${destination}: no handler of this server consumes it. ` +
+    'The handlers of a named connection belong to the server of getStompServerToken(name).';
+  return new StompError('STOMP_INVALID_OPTION', message);
 }

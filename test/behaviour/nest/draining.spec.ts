@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { deferred, eventually, useBroker } from '../../support/index.js';
+import { deferred, eventually, unique, useBroker } from '../../support/index.js';
 import {
   fail,
   firstIn,
@@ -102,6 +102,20 @@ describe('close()', () => {
 
     expect(log).toContainEqual(expect.stringContaining('did not finish within gracePeriod (50 ms)'));
     expect((await firstIn(broker.url, queue)).text).toBe('stuck');
+  });
+
+  it("names a forgotten manual ack, and does not promise that a plain topic's message comes again", async () => {
+    const topic = `/topic/${unique('news')}`;
+    const started = deferred();
+    const { app, log } = await serve(
+      { url: broker.url, gracePeriod: 50 },
+      onEvent(topic, () => started.resolve(), { ack: 'manual' }),
+    );
+    await sendRaw(broker.url, topic, 'forgotten');
+    await started.promise;
+    await app.close();
+
+    expect(log).toContainEqual(expect.stringMatching(`${topic} .*context.ack.*Its messages are lost`));
   });
 });
 

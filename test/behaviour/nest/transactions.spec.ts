@@ -79,6 +79,24 @@ describe.each(['@StompTransactional()', 'context.transaction()'])('%s', (way) =>
     expect(await leftIn(broker.url, output)).toEqual([]);
   });
 
+  it.each(['client', 'context'])(
+    'fails with a %s transaction within it, even if that is caught',
+    async (by) => {
+      const output = newQueue();
+      const { client, queue } = await pipeline(async (_, context, client) => {
+        const inner = async () => {
+          await context.emit(output, 'half of it');
+          fail('the inner one');
+        };
+        await (by === 'client' ? client : context).transaction(inner).catch(() => undefined);
+      });
+      client.emit(queue, {});
+
+      expect((await firstIn(broker.url, `${queue}.dlq`)).headers['x-error-message']).toBe('the inner one');
+      expect(await leftIn(broker.url, output)).toEqual([]);
+    },
+  );
+
   it('sends nothing after a nack()', async () => {
     const output = newQueue();
     const { client, queue } = await pipeline(async (_, context) => {

@@ -57,3 +57,10 @@ test('pausing a pattern that has no handler is an error', async () => {
   const { server } = await startApp({ url: broker.url }, { controllers: [onEvent(unique())] });
   expect(() => server.pause('nobody')).toThrow('/queue/nobody');
 });
+
+test('before start-up, that error fails the start-up', async () => {
+  const starting = startApp({ url: broker.url }, { controllers: [onEvent(unique())] }, (app) =>
+    app.get(ServerStomp).pause('nobody'),
+  );
+  await expect(starting).rejects.toThrow('Cannot pause or resume /queue/nobody');
+});

@@ -1,10 +1,10 @@
 import { describe, expect, it, jest } from '@jest/globals';
 import { Module, UseFilters } from '@nestjs/common';
-import { APP_FILTER, NestFactory } from '@nestjs/core';
-import { throwError } from 'rxjs';
+import { APP_FILTER, APP_INTERCEPTOR, NestFactory } from '@nestjs/core';
+import { catchError, EMPTY, NEVER, startWith, take, throwError, timeout } from 'rxjs';
 import { ServerStomp, StompModule } from '../../../lib/index.js';
-import { fail, firstIn, newQueue, onEvent, sendRaw } from '../../behaviour/nest/harness.js';
-import { afterTest, useBroker } from '../../support/index.js';
+import { fail, firstIn, leftIn, newQueue, onEvent, sendRaw } from '../../behaviour/nest/harness.js';
+import { afterTest, deferred, useBroker } from '../../support/index.js';
 import { captureLog, startApp } from '../../support/nest-app.js';
 
 const broker = useBroker();
@@ -66,6 +66,44 @@ it("leaves the exception to Nest's default filter when the user has none", async
 
   expect(await reason()).toBe('the real reason');
   expect(log).toContain('error: the real reason');
+});
+
+describe('a global interceptor', () => {
+  const globally = (operator: any) => ({
+    provide: APP_INTERCEPTOR,
+    useValue: { intercept: (_: unknown, next: any) => next.handle().pipe(operator) },
+  });
+
+  it("does not make an event a success by swallowing its handler's exception", async () => {
+    const { controller, reason } = setUp();
+    await startApp(options(), {
+      controllers: [controller()],
+      providers: [globally(catchError(() => EMPTY))],
+    });
+
+    expect(await reason()).toBe('the real reason');
+  });
+
+  it('fails an event by timing it out, even if a filter swallows that', async () => {
+    const queue = newQueue();
+    const providers = [globally(timeout(1)), { provide: APP_FILTER, useValue: { catch: () => EMPTY } }];
+    await startApp(options(), { controllers: [onEvent(queue, () => NEVER)], providers });
+    await sendRaw(broker.url, queue, '{}');
+
+    expect((await firstIn(broker.url, `${queue}.dlq`)).headers['x-error-message']).toMatch('stopped waiting');
+  });
+
+  it('may take just the first value', async () => {
+    const queue = newQueue();
+    const handled = deferred();
+    const controller = onEvent(queue, () => (handled.resolve(), NEVER.pipe(startWith(1))));
+    const { app } = await startApp(options(), { controllers: [controller], providers: [globally(take(1))] });
+    await sendRaw(broker.url, queue, '{}');
+    await handled.promise;
+    await app.close();
+
+    expect([...(await leftIn(broker.url, queue)), ...(await leftIn(broker.url, `${queue}.dlq`))]).toEqual([]);
+  });
 });
 
 it('leaves nothing on a controller that would hide the filter of a later application', async () => {
