@@ -86,7 +86,9 @@ export const SUITES = {
     async run(run) {
       const ours = { ...run, ...OURS, ...counts(20_000) };
       const handlers = { '10 handlers': { handlers: 10 }, '100 handlers': { handlers: 100 } };
-      await compare(ours, emitAndHandle, handlers, { handle: 'Ten times the handlers' });
+      await compare({ ...ours, ...counts(50_000) }, emitAndHandle, handlers, {
+        handle: 'Ten times the handlers',
+      });
       const pending = { '100 pending': {}, '1,000 pending': { inFlight: 1000 } };
       await compare(ours, request, pending, 'Ten times the pending requests');
       const backlogs = { '15,000 waiting': { count: 7500 }, '150,000 waiting': { count: 142_500 } };

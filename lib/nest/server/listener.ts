@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { finishesWithin } from '../../common/waiting.js';
 import { StompConnection } from '../../engine/connection.js';
 import { isKeptByBroker } from '../../engine/route.js';
@@ -49,7 +50,11 @@ export class Listener {
   async start(): Promise<void> {
     await this.connection.open();
     await Promise.all(this.consumers.map((consumer) => consumer.subscribe(this.connection)));
-    for (const consumer of this.consumers) consumer.start();
+    for (const consumer of this.consumers) {
+      consumer.start();
+      // With all backlogs under way at once, V8 would take every later message for long-lived, at twice the CPU.
+      if (consumer.isBusy) await nextTurn();
+    }
   }
 
   /** Starts no more handlers, and waits up to `gracePeriod` for those that are running. */
