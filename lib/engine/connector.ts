@@ -12,7 +12,8 @@ const STABLE_AFTER = 5000;
 /** Finds a broker that says CONNECTED: tries each endpoint in turn, and waits longer after each round. */
 export class Connector {
   private readonly endpoints: Endpoint[];
-  private waits = 0;
+  /** How many sessions in a row have ended early. Each lengthens the first wait after it. */
+  private shortSessions = 0;
   private connectedAt = 0;
 
   constructor(
@@ -49,11 +50,12 @@ export class Connector {
   /** `blameless` says that the session ended over one refused frame, and not because the broker is unwell. */
   async reconnect(signal: AbortSignal, blameless: boolean): Promise<void> {
     const { reconnect } = this.settings;
-    if (blameless || performance.now() - this.connectedAt > STABLE_AFTER) this.waits = 0;
+    if (blameless || performance.now() - this.connectedAt > STABLE_AFTER) this.shortSessions = 0;
+    const headStart = this.shortSessions++;
     // The host that has just failed goes last.
     if (!blameless) this.endpoints.push(this.endpoints.shift()!);
     for (let round = 1; ; round++) {
-      await sleep(jitteredDelay(reconnect, this.waits++), signal);
+      await sleep(jitteredDelay(reconnect, headStart + round - 1), signal);
       const failures = await this.tryEach(signal, Infinity);
       if (!failures) return;
       if (round >= reconnect.attempts) throw combine(failures, ` Gave up after ${round} attempts.`);
