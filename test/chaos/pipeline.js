@@ -1,4 +1,6 @@
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { StompConnection } from 'nestjs-stomp-transport/engine';
 import { startProxy } from '../support/proxy.js';
 import { Feed } from './feed.js';
 import { Ledger } from './ledger.js';
@@ -6,6 +8,8 @@ import { until } from './waiting.js';
 import { Worker } from './worker.js';
 
 const CONSUMERS = 2;
+/** RabbitMQ can forget a queue that is under 2 s old when it crashes: see "What is not covered" in docs/guarantees.md. */
+const QUEUE_AGE = 3000;
 
 /** A producer and its consumers, which reach each node of the target through a proxy. */
 export class Pipeline {
@@ -28,6 +32,7 @@ export class Pipeline {
   }
 
   async start() {
+    await this.#declareQueues();
     for (const url of this.target.urls) this.proxies.push(await startProxy(url));
     const producer = this.#worker('producer', (report) => this.ledger.enterEmits(report));
     this.feed = new Feed(producer, this.#trial.events);
@@ -51,6 +56,18 @@ export class Pipeline {
   nodeOf({ status }) {
     const port = Number(new URL(status.endpoint).port);
     return this.target.nodes[this.proxies.findIndex((proxy) => proxy.port === port)];
+  }
+
+  async #declareQueues() {
+    const { signal, target } = this;
+    const connection = await StompConnection.connect({ url: target.urls }, { signal });
+    try {
+      const options = { ack: 'client-individual', headers: target.queueHeaders, signal };
+      for (const queue of Object.values(this.queues)) await connection.subscribe(queue, options);
+    } finally {
+      await connection.close();
+    }
+    await sleep(QUEUE_AGE, undefined, { signal });
   }
 
   #worker(role, onReport) {
