@@ -49,9 +49,8 @@ export class Delivery {
   /** Notices a lost session at once. The engine reports the loss a moment later. */
   get state(): DeliveryState {
     const { source } = this.message;
-    if (source.redelivers && !source.open)
-      this.#state = nextState(this.#state, 'connectionLost') ?? this.#state;
-    return this.#state;
+    const isLost = source.redelivers && !source.open;
+    return (isLost && nextState(this.#state, 'connectionLost')) || this.#state;
   }
 
   get isSettled(): boolean {
@@ -79,12 +78,11 @@ export class Delivery {
   }
 
   /**
-   * True if the transport must go on with this message. During shutdown it is released instead, because a
-   * failure may be due to the shutdown. A plain topic's message is kept, because the broker would forget it.
+   * During shutdown, gives a waiting message back to the broker, because its failure may be due to the
+   * shutdown. A plain topic's message is kept, because the broker would forget it.
    */
-  goesOn(): boolean {
+  releaseIfDraining(): void {
     if (this.isDraining && this.message.source.redelivers) this.apply('shutdown');
-    return !this.isSettled;
   }
 
   /** Replaces the message by the copy that `send` has the broker confirm. If that fails, nothing changes. */
@@ -127,6 +125,7 @@ export class Delivery {
 
   /** Call it after a lost connection or at shutdown. It ends the wait of a released delivery, and a sleep. */
   interrupt(): void {
-    if (!this.goesOn() || (this.#isSleeping && this.isDraining)) this.resume();
+    this.releaseIfDraining();
+    if (this.isSettled || (this.#isSleeping && this.isDraining)) this.resume();
   }
 }

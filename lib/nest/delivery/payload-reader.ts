@@ -35,7 +35,8 @@ export class PayloadReader {
       delivery.suspend(resolve);
       void room.then(resolve);
     });
-    if (delivery.goesOn()) return this.decode(delivery.message);
+    delivery.releaseIfDraining();
+    if (!delivery.isSettled) return this.decode(delivery.message);
     throw new StompError('STOMP_ABORTED', 'The message went back to the broker before its body was read.');
   }
 

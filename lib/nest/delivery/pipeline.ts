@@ -76,7 +76,8 @@ function runHandlers({ isManual, destination }: HandlerConfig, parts: PipelinePa
     awaitManualAck: isManual ? manualAckWait(destination, parts.slots, warn) : undefined,
   };
   return (delivery, done) => {
-    if (delivery.goesOn() && delivery.apply('start')) new Attempt(delivery, services, done).start();
+    delivery.releaseIfDraining();
+    if (delivery.apply('start')) new Attempt(delivery, services, done).start();
     else done();
   };
 }

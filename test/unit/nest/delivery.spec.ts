@@ -105,7 +105,11 @@ function simulation({ isManual, isTransactional }: { isManual: boolean; isTransa
     Object.assign(handler!, { hasReturned: true }).outcome.resolve(failure);
     if (!failure && !isManual) run.isAccepted = true;
   };
-  const isBetweenAttempts = () => facts.ends === facts.starts && delivery.goesOn();
+  const isBetweenAttempts = () => {
+    if (facts.ends !== facts.starts) return false;
+    delivery.releaseIfDraining();
+    return !delivery.isSettled;
+  };
 
   const actions = {
     start() {

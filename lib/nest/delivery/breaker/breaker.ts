@@ -124,7 +124,8 @@ export class Breaker {
       }
       if (this.isOpen && !delivery.isSettled) await this.prober.wait(delivery);
       if (history.isOverdue) await this.handBack(delivery);
-      if (!delivery.goesOn()) break;
+      delivery.releaseIfDraining();
+      if (delivery.isSettled) break;
     }
     this.prober.endProbe(delivery);
     return undefined;

@@ -8,7 +8,8 @@ const BACKOFF = { delay: 5000, maxDelay: 300_000, multiplier: 2 };
 /** Dead-letters a failed message. If the broker does not take the dead letter, the failure is passed on. */
 export function deadLetter(deadLetters: DeadLetters): Step {
   return onFailure(async (delivery, failure) => {
-    const isDone = !delivery.goesOn() || (await deadLetters.write(delivery, failure.error));
+    delivery.releaseIfDraining();
+    const isDone = delivery.isSettled || (await deadLetters.write(delivery, failure.error));
     return isDone ? undefined : failure;
   });
 }
@@ -18,7 +19,8 @@ export function deadLetterAgain(deadLetters: DeadLetters): Step {
   return onFailure(async (delivery, { error }): Promise<Failure | undefined> => {
     for (let refusals = 0; !delivery.isDraining; refusals++) {
       await delivery.sleep(jitteredDelay(BACKOFF, refusals));
-      if (!delivery.goesOn() || (await deadLetters.write(delivery, error))) break;
+      delivery.releaseIfDraining();
+      if (delivery.isSettled || (await deadLetters.write(delivery, error))) break;
     }
     return undefined;
   });

@@ -38,6 +38,10 @@ export function deliveryLimit(
     if (!source.dialect.isNearDeliveryLimit?.(headers, mayReorder)) return next(delivery, done);
     const rescued = rescue(delivery);
     holdHandlers(finishesWithin(MAX_HOLD, rescued));
-    void rescued.then(() => (delivery.goesOn() ? next(delivery, done) : done()));
+    void rescued.then(() => {
+      delivery.releaseIfDraining();
+      if (delivery.isSettled) done();
+      else next(delivery, done);
+    });
   };
 }

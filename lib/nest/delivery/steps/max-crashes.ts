@@ -22,14 +22,16 @@ export function maxCrashes(
     const id = identify(delivery.message);
     const earlier = await journal.crashesOf(id, delivery.receivedAt);
     const crashes = 1 + new Set(earlier.map(({ process }) => process)).size;
-    if (!delivery.goesOn()) return undefined;
+    delivery.releaseIfDraining();
+    if (delivery.isSettled) return undefined;
 
     // Most redeliveries follow a restart or a lost connection, and need not wait for each other.
     const alone = earlier.length > 0 || limit <= 2;
     const leave = await new Promise<() => void>((resolve) => isolation.enter(alone, resolve));
     const ended: string[] = [];
     try {
-      if (!delivery.goesOn()) return undefined;
+      delivery.releaseIfDraining();
+      if (delivery.isSettled) return undefined;
       if (crashes >= limit && earlier.some(({ alone }) => alone)) return await giveUp(delivery, crashes);
       ended.push(await journal.start(id, alone));
       return await outcomeOf(next, delivery);

@@ -33,7 +33,7 @@ async function answerWithError(
   reply: Reply,
   failure: Failure,
 ): Promise<Failure | undefined> {
-  if (failure.keep) delivery.goesOn();
+  if (failure.keep) delivery.releaseIfDraining();
   if (delivery.state === 'released') return undefined;
   await reply.fail(failure.reply);
   if (failure.keep || reply.loss) return failure;

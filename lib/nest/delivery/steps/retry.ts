@@ -30,7 +30,8 @@ export function retry(
     if (delay >= LONG_DELAY && !delivery.isOrdered && (await copies.retryLater(delivery, delay)))
       return false;
     await delivery.sleep(scheduled ?? jitteredDelay(config, failed - 1));
-    return delivery.goesOn();
+    delivery.releaseIfDraining();
+    return !delivery.isSettled;
   }
 
   return onFailure(async (delivery, first, next) => {
