@@ -1,6 +1,7 @@
 // Plain JavaScript that does not import Jest, so that scripts can use it too.
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { HOST } from '../../scripts/brokers/layout.js';
 
 /** @typedef {'toBroker' | 'toClient'} Direction */
@@ -49,6 +50,17 @@ class FaultyProxy {
   cut() {
     for (const link of this.#links) link.destroy();
     this.#links.clear();
+  }
+
+  /**
+   * A cut that the clients see at once, and the broker only after `ms`. Resolves then. New connections work meanwhile.
+   * @param {number} ms
+   */
+  async cutLate(ms) {
+    const links = [...this.#links];
+    for (const link of links) link.abandonBroker();
+    await sleep(ms);
+    for (const link of links) link.destroy();
   }
 
   /**
@@ -105,7 +117,15 @@ class Link {
     this.update();
   }
 
+  /** Closes the client's side, and drops what the broker goes on sending. */
+  abandonBroker() {
+    this.isAbandoned = true;
+    this.client.unpipe().destroy();
+    this.broker.unpipe().resume();
+  }
+
   update() {
+    if (this.isAbandoned) return;
     forward(this.client, this.broker, this.stalled.has('toBroker'));
     forward(this.broker, this.client, this.stalled.has('toClient'));
   }
