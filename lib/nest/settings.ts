@@ -1,4 +1,5 @@
 import type { Deserializer, Serializer } from '@nestjs/microservices';
+import { clockOf, type Clock } from '../common/clock.js';
 import * as check from '../common/option-checks.js';
 import {
   CONNECTION_CHECKS,
@@ -16,6 +17,7 @@ export interface TransportSettings {
   readonly engine: Settings;
   /** The same for a server and a client of one connection. A client joins only such a server's transactions. */
   readonly identity: string;
+  readonly clock: Clock;
 }
 
 /** For a limit that a handler may lift again where the module has set one. */
@@ -81,5 +83,5 @@ export function resolveTransportSettings(given: StompOptions): TransportSettings
   const options = { ...checkOptions(given, ''), url: given.url };
   const engine = resolveSettings(options);
   const brokers = engine.endpoints.map(({ label, vhost }) => `${label} ${vhost}`).sort();
-  return { options, engine, identity: JSON.stringify([options.name, brokers]) };
+  return { options, engine, identity: JSON.stringify([options.name, brokers]), clock: clockOf(given) };
 }

@@ -1,4 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
+import { systemClock, type Clock } from '../../common/clock.js';
 import { attemptOf, type StompMessage } from '../../engine/internal.js';
 import type { StompError } from '../../protocol/error.js';
 import type { Handler } from './handler-config.js';
@@ -42,6 +43,7 @@ export class Delivery {
   constructor(
     readonly message: StompMessage,
     private readonly draining: AbortSignal,
+    readonly clock: Clock = systemClock,
   ) {
     this.attempt = attemptOf(message);
   }
@@ -97,6 +99,11 @@ export class Delivery {
     this.apply('copyConfirmed');
   }
 
+  /** True while it only waits: for its turn, for a timer of the clock, or for other messages. */
+  get isSuspended(): boolean {
+    return this.#onResume !== undefined;
+  }
+
   /** Waits for `resume()`. That is also called when the delivery is released. */
   suspend(onResume: () => void): void {
     this.#onResume = onResume;
@@ -116,11 +123,11 @@ export class Delivery {
   /** Resolves after `ms`, or earlier if the delivery is released or the server drains. */
   async sleep(ms: number): Promise<void> {
     if (this.isDraining || this.isSettled) return;
-    const timer = setTimeout(() => this.resume(), ms);
+    const timer = this.clock.setTimer(ms, () => this.resume(), this.message);
     this.#isSleeping = true;
     await new Promise<void>((resolve) => this.suspend(resolve));
     this.#isSleeping = false;
-    clearTimeout(timer);
+    timer.cancel();
   }
 
   /** Call it after a lost connection or at shutdown. It ends the wait of a released delivery, and a sleep. */
