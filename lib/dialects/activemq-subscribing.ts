@@ -1,6 +1,7 @@
 import { certainRefusal, spellWildcard, unsupported } from './checks.js';
 import type { Dialect, SubscriptionSpec } from './dialect.js';
 import { commonSubscribeHeaders, isShared } from './generic.js';
+import { groupQueueNameOf } from './queue-names.js';
 import { exceptedQueues, selectorLiteral } from './selectors.js';
 
 /** How ActiveMQ Classic takes subscriptions. */
@@ -40,7 +41,7 @@ function selectorOf(spec: SubscriptionSpec): string | undefined {
 
 function consumerQueue(topic: string, group: string): string {
   const name = topic.slice('/topic/'.length);
-  if (name.startsWith('VirtualTopic.')) return `/queue/Consumer.${group}.${name}`;
+  if (name.startsWith('VirtualTopic.')) return `/queue/${groupQueueNameOf(name, group)}`;
   throw unsupported(
     'ActiveMQ',
     `share ${topic} within the group "${group}"`,

@@ -1,5 +1,6 @@
 import type { StompHeaders } from '../protocol/frame.js';
 import { spellWildcard } from './checks.js';
+import { groupQueueNameOf, REPLY_ADDRESS_PREFIX } from './queue-names.js';
 
 /** An address, and whether a message to it goes to one consumer or to each. Unset leaves that to the broker. */
 export interface RoutedAddress {
@@ -8,7 +9,7 @@ export interface RoutedAddress {
 }
 
 /** Reply addresses have no STOMP prefix, so that JMS clients and every acceptor read them alike. */
-export const REPLIES = 'stomp-replies.';
+export const REPLIES = REPLY_ADDRESS_PREFIX;
 export const TOPIC = '/topic/';
 
 /** How a JMS client writes its `reply-to`. A SEND would take all of it for the name. */
@@ -34,7 +35,7 @@ export function startsWithWildcard(topic: string): boolean {
 }
 
 export function groupQueueName(topic: string, group: string): string {
-  return `Consumer.${group}.${topic.slice(TOPIC.length)}`;
+  return groupQueueNameOf(topic.slice(TOPIC.length), group);
 }
 
 /** The broker refuses a SEND to a wildcard, but finds the queue through any address that the wildcard matches. */

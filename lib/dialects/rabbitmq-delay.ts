@@ -1,5 +1,6 @@
 import type { StompHeaders } from '../protocol/frame.js';
 import { unsupported } from './checks.js';
+import { delayQueuePrefixOf, roundedDelayOf } from './queue-names.js';
 import type { OutgoingMessage } from './sending-rules.js';
 
 /** SEND and SUBSCRIBE headers that RabbitMQ reads as properties of the queue, not of the message. */
@@ -38,22 +39,13 @@ export function delayedSendHeaders(
   for (const header of QUEUE_HEADERS) delete headers[header];
   if (type === 'quorum') headers['x-queue-type'] = type;
 
-  const suffix = `${kind === 'topic' ? '.topic' : ''}${type === 'quorum' ? '.quorum' : ''}`;
+  const prefix = delayQueuePrefixOf({ name, isTopic: kind === 'topic', isQuorum: type === 'quorum' });
   return Object.assign(headers, {
-    destination: `/queue/${name}${suffix}.delay-${bucketOf(delay)}`,
+    destination: `/queue/${prefix}${roundedDelayOf(delay)}`,
     expiration: String(delay),
     'x-dead-letter-exchange': kind === 'topic' ? 'amq.topic' : '',
     'x-dead-letter-routing-key': name.replaceAll('%2F', '/'),
   });
-}
-
-/**
- * Only the message at the head of a queue expires. Delays that agree in their first two digits share a
- * queue, so none is held up by more than a tenth, and the number of queues stays small.
- */
-export function bucketOf(delay: number): number {
-  const step = 10 ** Math.max(String(delay).length - 2, 0);
-  return delay - (delay % step);
 }
 
 /** A message that is dead-lettered to a queue that does not exist yet is dropped. */

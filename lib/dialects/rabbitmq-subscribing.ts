@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { StompHeaders } from '../protocol/frame.js';
 import { spellWildcard, unsupported } from './checks.js';
 import type { Dialect, SubscriptionSpec } from './dialect.js';
+import { groupQueueNameOf } from './queue-names.js';
 
 /** From version 4, a quorum queue drops a message that has been returned 20 times, clean disconnects included. */
 const SAFE_DELIVERY_COUNT = 15;
@@ -79,7 +80,7 @@ function groupQueueName(destination: string, group: string): string {
   const name = spellWildcard(destination, '#').replace(BOUND, '');
   // The "@" keeps the key "a" of the exchange "x" apart from the topic "x.a".
   const isExchange = destination.startsWith('/exchange/');
-  return `Consumer.${group}.${isExchange ? `${name}/`.replace('/', '@').replace(/\/$/, '') : name}`;
+  return groupQueueNameOf(isExchange ? `${name}/`.replace('/', '@').replace(/\/$/, '') : name, group);
 }
 
 function lastingQueueName({ destination, group, headers }: SubscriptionSpec): string | undefined {

@@ -4,7 +4,8 @@ import { certainRefusal, requireNumbers } from './checks.js';
 import { RABBITMQ_COPIES } from './copy-rules.js';
 import type { Dialect } from './dialect.js';
 import { commonSendHeaders, generic } from './generic.js';
-import { bucketOf, delayedSendHeaders, QUEUE_HEADERS, targetDeclaration } from './rabbitmq-delay.js';
+import { roundedDelayOf } from './queue-names.js';
+import { delayedSendHeaders, QUEUE_HEADERS, targetDeclaration } from './rabbitmq-delay.js';
 import { rabbitmqSubscribing } from './rabbitmq-subscribing.js';
 import { RABBITMQ_WIRE } from './wire-rules.js';
 
@@ -47,7 +48,7 @@ export const rabbitmq: Dialect = {
     'RabbitMQ closes the connection like this when a full queue rejects a message (overflow: reject-publish).',
   sendCanBlockSession: true,
   routeKey({ destination, delay, headers }) {
-    if (delay) return `${destination}\n${bucketOf(delay)}`;
+    if (delay) return `${destination}\n${roundedDelayOf(delay)}`;
     const route = destination.startsWith('/queue/') ? destination : SHARED_ROUTE.exec(destination)?.[0];
     const user = headers['user-id'];
     return user === undefined ? (route ?? destination) : `${route ?? destination}\n${user}`;

@@ -39,17 +39,6 @@ export function messageIdOf({
   return headers[MESSAGE_ID] || source.dialect.copies.idOf(headers) || undefined;
 }
 
-/** `/queue/<name>.dlq`, where the name of a topic or an exchange is made fit for a queue. */
-export function deadLetterQueueOf(subscribed: string): string {
-  const name = subscribed
-    .replace(/^\/(?:amq\/queue|[\w-]+)\//, '')
-    .replace(/\?.*/, '')
-    .replace(/[/,:]+/g, '.')
-    .replace(/(?<=^|\.)\*(?=\.|$)/g, 'any')
-    .replace(/(?<=^|\.)[#>](?=\.|$)/g, 'all');
-  return `/queue/${name}.dlq`;
-}
-
 /**
  * The message for another queue. Its reader sees the same body and headers, but for those of one delivery, and
  * for the broker's word on who sent it, which is renamed to `x-original-<name>`.

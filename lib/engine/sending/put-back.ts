@@ -1,7 +1,8 @@
 import * as check from '../../common/option-checks.js';
+import { deadLetterQueueOf } from '../../dialects/queue-names.js';
 import type { OutgoingMessage } from '../../dialects/sending-rules.js';
 import { StompError } from '../../protocol/error.js';
-import { attemptOf, deadLetterCopies, deadLetterQueueOf, requeuedCopy } from '../messages/copies.js';
+import { attemptOf, deadLetterCopies, requeuedCopy } from '../messages/copies.js';
 import type { StompMessage } from '../messages/message.js';
 
 /** When a message that is put back is given up. */

@@ -19,7 +19,7 @@ export interface RetryConfig extends Backoff {
   readonly schedule: ((attempt: number, error: unknown) => number) | undefined;
 }
 
-/** One subscription and the handlers that share it, with all defaults filled in. */
+/** One subscription and the handlers that share it, with all defaults filled in and all queues named. */
 export interface HandlerConfig {
   readonly destination: string;
   readonly group: string | undefined;
@@ -36,6 +36,8 @@ export interface HandlerConfig {
   readonly timeout: number | undefined;
   readonly breaker: Required<StompBreakerOptions> | undefined;
   readonly maxCrashes: number | undefined;
+  /** The queue in which `maxCrashes` records runs. Set only with that option. */
+  readonly crashJournal: string | undefined;
   readonly eventHandlers: readonly Handler[];
   readonly requestHandlers: readonly Handler[];
 }

@@ -23,11 +23,13 @@ import { retry } from './steps/retry.js';
 import { sequential } from './steps/sequential.js';
 import { timeout } from './steps/timeout.js';
 import { trace } from './steps/trace.js';
+import type { SubscriptionStatus } from './subscription-status.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
 
 /** What the steps of one subscription work with. Each step is given only its own part. */
 export interface PipelineParts extends ReplyServices, Omit<AttemptServices, 'awaitManualAck'> {
   readonly telemetry: Telemetry;
+  readonly status: SubscriptionStatus;
   readonly copies: CopySender;
   readonly payloads: PayloadReader;
   readonly slots: Slots;

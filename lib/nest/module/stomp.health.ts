@@ -65,13 +65,13 @@ export class StompHealthIndicator {
 
     const subscriptions: StompHealth['subscriptions'] = {};
     const openBreakers: string[] = [];
-    for (const { config, isSubscribed, isPaused, breaker } of listener?.consumers ?? []) {
+    for (const { config, obstacle, breaker } of listener?.consumers ?? []) {
       const label = labelOf(config);
       if (breaker?.isOpen) openBreakers.push(label);
-      if (!isSubscribed) problem ??= `The subscription to ${label} is down.`;
-      if (subscriptions[label] !== 'down') {
-        subscriptions[label] = !isSubscribed ? 'down' : isPaused || breaker?.isOpen ? 'paused' : 'active';
-      }
+      if (obstacle?.state === 'down') problem ??= obstacle.reason;
+      // Subscriptions that differ only in their selector share a label, which shows the worst state.
+      if (subscriptions[label] !== 'down')
+        subscriptions[label] = obstacle?.state ?? subscriptions[label] ?? 'active';
     }
     const health: StompHealth = problem
       ? { status: 'down', message: problem, subscriptions }

@@ -1,6 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
 import {
-  deadLetterQueueOf,
   toOutgoing,
   type InflationBudget,
   type StompConnection,
@@ -17,6 +16,7 @@ import { PayloadReader } from '../delivery/payload-reader.js';
 import { buildPipeline, type PipelineParts } from '../delivery/pipeline.js';
 import { Slots } from '../delivery/slots.js';
 import type { Next } from '../delivery/step.js';
+import { SubscriptionStatus, type Obstacle } from '../delivery/subscription-status.js';
 import type { StompOptions } from '../options.js';
 import type { Publisher } from '../sending/publisher.js';
 import type { StartGate } from './start-gate.js';
@@ -39,6 +39,7 @@ export interface ConsumerServices extends Pick<PipelineParts, SharedParts> {
 export class Consumer {
   isPaused = false;
   readonly breaker: Breaker | undefined;
+  readonly status: SubscriptionStatus;
   private subscription: StompSubscription | undefined;
   private isStarted = false;
   private readonly deliveries = new Set<Delivery>();
@@ -55,9 +56,12 @@ export class Consumer {
     private readonly services: ConsumerServices,
   ) {
     const { logger } = services.reporter;
+    this.status = new SubscriptionStatus((counter, amount) =>
+      services.telemetry.count(counter, config, amount),
+    );
     this.slots = new Slots(config.concurrency, () => this.mayStart);
     this.copies = new CopySender(services.publisher, (message) => void logger.warn(message));
-    this.journal = config.maxCrashes === undefined ? undefined : this.createJournal();
+    this.journal = config.crashJournal === undefined ? undefined : this.createJournal(config.crashJournal);
     this.breaker =
       config.breaker &&
       new Breaker(config, config.breaker, {
@@ -66,12 +70,19 @@ export class Consumer {
         draining: this.draining.signal,
         deliveries: this.deliveries,
         endSession: (reason) => services.connection.endSession(reason),
-        onChange: (isOpen) => services.telemetry.count('openBreakers', config, isOpen ? 1 : -1),
+        onChange: (isOpen) => this.status.count('openBreakers', isOpen ? 1 : -1),
       });
   }
 
-  get isSubscribed(): boolean {
-    return this.subscription?.active === true;
+  /** Why the subscription is not making progress. Undefined while it is active. */
+  get obstacle(): Obstacle | undefined {
+    const label = labelOf(this.config);
+    if (!this.subscription?.active) return { state: 'down', reason: `The subscription to ${label} is down.` };
+    const { obstacle } = this.status;
+    if (obstacle) return obstacle;
+    if (this.isPaused) return { state: 'paused', reason: `${label} has been paused.` };
+    if (this.breaker?.isOpen) return { state: 'paused', reason: `The breaker of ${label} is open.` };
+    return undefined;
   }
 
   /** True if a message is running, or waits for a retry or an ack. One that only waits for its turn does not count. */
@@ -82,19 +93,17 @@ export class Consumer {
 
   /** The broker starts sending, but nothing is handled before `start()`. */
   async subscribe(): Promise<void> {
-    const { services, config, slots, copies, breaker, journal } = this;
+    const { services, config, slots, copies, breaker, journal, status } = this;
     const { connection, codec, budget, gate } = services;
-    const { destination, prefetch, group, selector, headers, deadLetter } = config;
+    const { destination, prefetch, group, selector, headers, deadLetter, crashJournal } = config;
     const pipeline = buildPipeline(config, {
-      ...{ ...services, slots, copies, breaker, journal },
+      ...{ ...services, slots, copies, breaker, journal, status },
       payloads: new PayloadReader(codec.decoderFor(destination), budget),
       hasDeliveryLimit: connection.dialect === undefined || 'isNearDeliveryLimit' in connection.dialect,
       holdHandlers: gate.holdUntil,
     });
     // A wildcard may cover the queues that this consumer writes to.
-    const except = [deadLetter, journal && journalQueueOf(config)].filter(
-      (queue) => typeof queue === 'string',
-    );
+    const except = [deadLetter, crashJournal].filter((queue) => typeof queue === 'string');
     const options = { ack: 'client-individual', prefetch, group, selector, headers, except } as const;
     this.subscription = await connection.subscribe(destination, options, (message) =>
       this.accept(message, pipeline),
@@ -158,9 +167,8 @@ export class Consumer {
     );
   }
 
-  private createJournal(): CrashJournal {
+  private createJournal(queue: string): CrashJournal {
     const { options, publisher, reporter, connection } = this.services;
-    const queue = journalQueueOf(this.config);
     const write = async (record: object): Promise<void> =>
       publisher.confirm(toOutgoing(queue, JSON.stringify(record), {}, connection.settings.maxFrameSize));
     return new CrashJournal(queue, options, write, (error) => {
@@ -168,8 +176,4 @@ export class Consumer {
       reporter.warnOnce(problem, messageOf(error));
     });
   }
-}
-
-function journalQueueOf({ destination, group }: HandlerConfig): string {
-  return deadLetterQueueOf(destination).replace(/dlq$/, group ? `${group}.crashes` : 'crashes');
 }

@@ -1,5 +1,5 @@
 import * as check from '../../common/option-checks.js';
-import { deadLetterQueueOf, userHeaders } from '../../engine/internal.js';
+import { crashJournalOf, deadLetterQueueOf, userHeaders } from '../../engine/internal.js';
 import { messageOf, StompError } from '../../protocol/error.js';
 import { MAX_DURATION } from '../../protocol/negotiation.js';
 import { destinationOf } from '../codec/patterns.js';
@@ -27,63 +27,17 @@ export interface Registration extends Omit<Handler, 'match'> {
 }
 
 /** The handlers of one subscription, with the options that they have set themselves. */
-interface Draft {
+export interface Draft {
   readonly destination: string;
   readonly own: StompHandlerOptions;
   readonly members: (Registration & Handler)[];
 }
 
-/** Groups handlers by subscription. Throws if any of their options is wrong. */
-export function resolveHandlers(
-  registrations: readonly Registration[],
-  options: StompOptions,
-  warn: (message: string) => void,
-): HandlerConfig[] {
-  const unused = Object.keys(options.handlers ?? {}).find(
-    (key) => !registrations.some((r) => r.pattern === key),
-  );
-  if (unused !== undefined)
-    throw check.invalidOption(`handlers.${unused}`, 'is for a pattern that no handler has');
-
-  const drafts = new Map<string, Draft>();
-  for (const registration of registrations) {
-    const draft = readHandler(registration, options);
-    const key = JSON.stringify([draft.destination, draft.own.group, draft.own.selector]);
-    const earlier = drafts.get(key);
-    drafts.set(key, earlier ? merge(earlier, draft, warn) : draft);
-  }
-  const configs = [...drafts.values()].map((draft) => toConfig(draft, options));
-  for (const config of configs) checkDeadLetter(config, warn);
-  return configs;
-}
-
-function checkDeadLetter({ deadLetter, destination }: HandlerConfig, warn: (message: string) => void): void {
-  if (deadLetter === false) return;
-  const refuse = (problem: string): never => {
-    throw check.invalidOption('deadLetter', `of ${destination} is ${problem}`);
-  };
-  if (deadLetter === destination) refuse('that same queue, so a failure would go round for ever');
-  if (deadLetter.startsWith('/temp-')) refuse(`${deadLetter}, which ends with the connection: use a /queue/`);
-  if (!deadLetter.startsWith('/topic/')) return;
-  warn(
-    `The dead letters of ${destination} go to ${deadLetter}, and are lost unless a group subscribes to it.`,
-  );
-}
-
-function merge(first: Draft, { destination, own, members }: Draft, warn: (message: string) => void): Draft {
-  for (const name of Object.keys(own) as (keyof StompHandlerOptions)[]) {
-    if (!(name in first.own) || textOf(first.own[name]) === textOf(own[name])) continue;
-    warn(`The handlers of ${destination} share one subscription, but differ in "${name}". The first counts.`);
-  }
-  return { destination, own: { ...own, ...first.own }, members: [...first.members, ...members] };
-}
-
-/** For comparing options. A function counts by its source. */
-function textOf(option: unknown): string {
-  return JSON.stringify(option, (_, value: unknown) => (typeof value === 'function' ? String(value) : value));
-}
-
-function readHandler(registration: Registration, { handlers = {}, destinations }: StompOptions): Draft {
+/** Checks a handler's extras, and lays the module's `handlers` option over them. */
+export function readHandler(
+  registration: Registration,
+  { handlers = {}, destinations }: StompOptions,
+): Draft {
   const { pattern, rawPattern, extras } = registration;
   try {
     // Extras are open to other libraries, so of the unknown ones only a near miss is a mistake.
@@ -107,8 +61,10 @@ function readHandler(registration: Registration, { handlers = {}, destinations }
   }
 }
 
-function toConfig({ destination, own, members }: Draft, shared: StompOptions): HandlerConfig {
+/** Fills in the defaults, and names the queues that the subscription implies. */
+export function toConfig({ destination, own, members }: Draft, shared: StompOptions): HandlerConfig {
   const { prefetch, concurrency, ack, timeout, orderBy, maxCrashes, breaker } = { ...shared, ...own };
+  const countsCrashes = maxCrashes !== undefined && maxCrashes !== Infinity;
   const responders = members.filter(({ isEventHandler }) => !isEventHandler);
   return {
     destination,
@@ -126,7 +82,8 @@ function toConfig({ destination, own, members }: Draft, shared: StompOptions): H
     breaker: breaker
       ? { ...BREAKER_DEFAULTS, ...groupOf(shared.breaker), ...groupOf(own.breaker) }
       : undefined,
-    maxCrashes: maxCrashes === Infinity ? undefined : maxCrashes,
+    maxCrashes: countsCrashes ? maxCrashes : undefined,
+    crashJournal: countsCrashes ? crashJournalOf(destination, own.group) : undefined,
     eventHandlers: members.filter(({ isEventHandler }) => isEventHandler),
     // Of those without `match`, the last one wins, as on Nest's own transports.
     requestHandlers: [

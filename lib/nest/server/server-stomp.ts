@@ -19,7 +19,8 @@ import { Reporter } from '../reporter.js';
 import { resolveTransportSettings, type TransportSettings } from '../settings.js';
 import type { ApplicationState } from './application-state.js';
 import { Listener } from './listener.js';
-import { resolveHandlers, type Registration } from './handler-options.js';
+import type { Registration } from './handler-options.js';
+import { planSubscriptions } from './subscriptions.js';
 
 /** Binds a handler to this transport in an application that has several: `@EventPattern('a', STOMP_TRANSPORT)`. */
 export const STOMP_TRANSPORT: symbol = Symbol.for('nestjs-stomp-transport');
@@ -152,8 +153,8 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
 
   async #startAll(): Promise<void> {
     const { options } = this.#settings;
-    const own = this.#registrations.filter(({ extras }) => extras.connection === options.name);
-    const configs = resolveHandlers(own, options, (message) => this.logger.warn(message));
+    const { subscriptions: configs, warnings } = planSubscriptions(this.#registrations, options);
+    for (const warning of warnings) this.logger.warn(warning);
     const stray = [...this.#paused].find(
       (paused) => !configs.some((config) => config.destination === paused),
     );

@@ -1,5 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
-import { deadLetterQueueOf } from '../../../lib/engine/messages/copies.js';
+import { crashJournalOf, deadLetterQueueOf } from '../../../lib/dialects/queue-names.js';
 
 describe('the dead-letter queue', () => {
   it.each([
@@ -12,5 +12,12 @@ describe('the dead-letter queue', () => {
     ['/topic/orders.>', 'orders.all'],
   ])('of %s is one plain queue', (subscribed, name) => {
     expect(deadLetterQueueOf(subscribed)).toBe(`/queue/${name}.dlq`);
+  });
+});
+
+describe('the crash journal', () => {
+  it('lies beside the dead-letter queue, and each group has its own', () => {
+    expect(crashJournalOf('/queue/orders', undefined)).toBe('/queue/orders.crashes');
+    expect(crashJournalOf('/topic/orders.*', 'billing')).toBe('/queue/orders.any.billing.crashes');
   });
 });

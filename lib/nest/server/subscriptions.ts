@@ -1,0 +1,68 @@
+import { invalidOption } from '../../common/option-checks.js';
+import type { HandlerConfig } from '../delivery/handler-config.js';
+import type { StompHandlerOptions, StompOptions } from '../options.js';
+import { readHandler, toConfig, type Draft, type Registration } from './handler-options.js';
+
+/** What one connection subscribes to. The server runs this plan, and `describeStomp` prints it. */
+export interface SubscriptionPlan {
+  readonly subscriptions: readonly HandlerConfig[];
+  /** What is allowed, but is probably not what the user meant. */
+  readonly warnings: readonly string[];
+}
+
+/** Groups the handlers of one connection by subscription. It does no I/O, and throws if an option is wrong. */
+export function planSubscriptions(all: readonly Registration[], options: StompOptions): SubscriptionPlan {
+  const registrations = all.filter(({ extras }) => extras.connection === options.name);
+  const patterns = new Set(registrations.map(({ pattern }) => pattern));
+  const unused = Object.keys(options.handlers ?? {}).find((pattern) => !patterns.has(pattern));
+  if (unused !== undefined) throw invalidOption(`handlers.${unused}`, 'is for a pattern that no handler has');
+  return planDrafts(
+    registrations.map((registration) => readHandler(registration, options)),
+    options,
+  );
+}
+
+function planDrafts(drafts: readonly Draft[], options: StompOptions): SubscriptionPlan {
+  const warnings: string[] = [];
+  const merged = new Map<string, Draft>();
+  for (const draft of drafts) {
+    const key = JSON.stringify([draft.destination, draft.own.group, draft.own.selector]);
+    const earlier = merged.get(key);
+    if (earlier) warnings.push(...disagreementsOf(earlier, draft));
+    merged.set(key, earlier ? merge(earlier, draft) : draft);
+  }
+  const subscriptions = [...merged.values()].map((draft) => toConfig(draft, options));
+  return { subscriptions, warnings: [...warnings, ...subscriptions.flatMap(checkDeadLetter)] };
+}
+
+function merge(first: Draft, { destination, own, members }: Draft): Draft {
+  return { destination, own: { ...own, ...first.own }, members: [...first.members, ...members] };
+}
+
+function disagreementsOf(first: Draft, { destination, own }: Draft): string[] {
+  return (Object.keys(own) as (keyof StompHandlerOptions)[])
+    .filter((name) => name in first.own && textOf(first.own[name]) !== textOf(own[name]))
+    .map(
+      (name) =>
+        `The handlers of ${destination} share one subscription, but differ in "${name}". The first counts.`,
+    );
+}
+
+/** For comparing options. A function counts by its source. */
+function textOf(option: unknown): string {
+  return JSON.stringify(option, (_, value: unknown) => (typeof value === 'function' ? String(value) : value));
+}
+
+/** Throws if the dead letters could not be kept, and returns a warning if they may not be. */
+function checkDeadLetter({ deadLetter, destination }: HandlerConfig): string[] {
+  if (deadLetter === false) return [];
+  const refuse = (problem: string): never => {
+    throw invalidOption('deadLetter', `of ${destination} is ${problem}`);
+  };
+  if (deadLetter === destination) refuse('that same queue, so a failure would go round for ever');
+  if (deadLetter.startsWith('/temp-')) refuse(`${deadLetter}, which ends with the connection: use a /queue/`);
+  if (!deadLetter.startsWith('/topic/')) return [];
+  return [
+    `The dead letters of ${destination} go to ${deadLetter}, and are lost unless a group subscribes to it.`,
+  ];
+}
