@@ -1,3 +1,4 @@
+import type { Clock } from '../../common/clock.js';
 import { Attempt, type AttemptServices } from './attempt.js';
 import type { Breaker } from './breaker/breaker.js';
 import type { CopySender } from './copy-sender.js';
@@ -28,6 +29,7 @@ import type { Telemetry } from '../telemetry/telemetry.js';
 
 /** What the steps of one subscription work with. Each step is given only its own part. */
 export interface PipelineParts extends ReplyServices, Omit<AttemptServices, 'awaitManualAck'> {
+  readonly clock: Clock;
   readonly telemetry: Telemetry;
   readonly status: SubscriptionStatus;
   readonly copies: CopySender;

@@ -22,7 +22,15 @@ import type { Publisher } from '../sending/publisher.js';
 import type { StartGate } from './start-gate.js';
 
 type SharedParts =
-  'codec' | 'connections' | 'events' | 'invoker' | 'identity' | 'isolation' | 'reporter' | 'telemetry';
+  | 'clock'
+  | 'codec'
+  | 'connections'
+  | 'events'
+  | 'invoker'
+  | 'identity'
+  | 'isolation'
+  | 'reporter'
+  | 'telemetry';
 
 /** What the consumers of one server share. */
 export interface ConsumerServices extends Pick<PipelineParts, SharedParts> {
@@ -42,7 +50,7 @@ export class Consumer {
   readonly status: SubscriptionStatus;
   private subscription: StompSubscription | undefined;
   private isStarted = false;
-  private readonly deliveries = new Set<Delivery>();
+  readonly deliveries = new Set<Delivery>();
   private readonly draining = new AbortController();
   private readonly slots: Slots;
   private readonly copies: CopySender;
@@ -155,7 +163,7 @@ export class Consumer {
     const { signal } = this.draining;
     // Once draining, even a topic's messages are not taken: under steady traffic the drain would never end.
     if (signal.aborted) return;
-    const delivery = this.origin.runInAsyncScope(() => new Delivery(message, signal));
+    const delivery = this.origin.runInAsyncScope(() => new Delivery(message, signal, this.services.clock));
     this.deliveries.add(delivery);
     delivery.enter(() =>
       pipeline(delivery, (failure) => {

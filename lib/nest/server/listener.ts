@@ -55,6 +55,7 @@ export class Listener {
         invoker,
         isInitializing,
       },
+      clock: settings.clock,
       events: new EventSender(codec, telemetry, (message, done) => publisher.send(message, done)),
       budget: new InflationBudget(),
       isolation: new Isolation(),
