@@ -1,16 +1,13 @@
 import { availableParallelism } from 'node:os';
-
-const compiler = (options) => [
-  'ts-jest',
-  { tsconfig: { moduleResolution: 'bundler', esModuleInterop: true, ...options }, useESM: true },
-];
+import { bundledNest } from './scripts/jest/bundled-nest.js';
 
 const shared = {
   extensionsToTreatAsEsm: ['.ts'],
   moduleFileExtensions: ['js', 'mjs', 'cjs', 'ts', 'cts', 'json', 'node'],
   modulePathIgnorePatterns: ['<rootDir>/dist'],
-  transform: { '\\.ts$': compiler({ module: 'esnext' }), '\\.cts$': compiler({ module: 'commonjs' }) },
+  transform: { '\\.c?ts$': '<rootDir>/scripts/jest/transformer.cjs' },
   moduleNameMapper: {
+    ...(await bundledNest()),
     '^nestjs-stomp-transport$': '<rootDir>/lib/index.ts',
     '^nestjs-stomp-transport/([\\w-]+)$': '<rootDir>/lib/$1/index.ts',
     '^(\\.{1,2}/.*)\\.js$': '$1',

@@ -1,41 +1,66 @@
-// Builds dist/esm and dist/cjs, and with --sample the sample app too.
+// Builds dist/esm and dist/cjs. --sample builds the sample app too; --no-types leaves the declarations out, which is quicker.
 // Uses only Node itself until the dependencies are there, so it works on a fresh clone.
 import { execFileSync, execSync } from 'node:child_process';
-import { chmodSync, existsSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { cacheEntry, hash } from './cache.cjs';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
 const TSC = 'node_modules/typescript/bin/tsc';
-const LIB = 'tsconfig.build.json';
-const SAMPLE = 'sample-app/tsconfig.build.json';
-const LAST_OUTPUT = 'dist/cjs/package.json';
-
-function isFresh(output, folder, ...others) {
-  if (!existsSync(output)) return false;
-  const builtAt = statSync(output).mtimeMs;
-  const sources = readdirSync(folder, { recursive: true }).map((file) => `${folder}/${file}`);
-  const inputs = [folder, 'tsconfig.json', 'scripts/build.js', ...others, ...sources];
-  return inputs.every((file) => statSync(file).mtimeMs < builtAt);
-}
-
-function compile(project, ...flags) {
-  execFileSync(process.execPath, [TSC, '-p', project, ...flags], { stdio: ['ignore', 2, 2] });
-}
+const TO_STDERR = { stdio: ['ignore', 2, 2] };
 
 if (!existsSync(TSC)) {
   // `npm pack --dry-run` passes its flag down through the environment.
-  execSync('npm ci --include=dev --ignore-scripts --dry-run=false', { stdio: ['ignore', 2, 2] });
+  execSync('npm ci --include=dev --ignore-scripts --dry-run=false', TO_STDERR);
 }
-if (!isFresh(LAST_OUTPUT, 'lib', LIB, 'scripts/declarations.js')) {
-  rmSync('dist', { recursive: true, force: true });
-  compile(LIB);
-  compile(LIB, '--module', 'commonjs', '--moduleResolution', 'bundler', '--outDir', 'dist/cjs', '--noCheck');
+const { COMPILER, transpile } = await import('./transpile.cjs');
+
+const read = (file) => readFileSync(file, 'utf8');
+const sourcesIn = (folder) => readdirSync(folder, { recursive: true }).filter((file) => /\.c?ts$/.test(file));
+
+function writeCode(from, to, module) {
+  rmSync(to, { recursive: true, force: true });
+  for (const file of sourcesIn(from)) {
+    const output = join(to, file.replace(/ts$/, 'js'));
+    mkdirSync(dirname(output), { recursive: true });
+    writeFileSync(output, transpile(read(join(from, file)), join(from, file), { module }));
+  }
+}
+
+async function writeDeclarations() {
+  const sources = sourcesIn('lib').flatMap((file) => [file, read(join('lib', file))]);
+  const { path, draft, publish } = cacheEntry(hash(COMPILER, read('tsconfig.build.json'), ...sources));
+  if (draft) {
+    const flags = [
+      '--project',
+      'tsconfig.build.json',
+      '--emitDeclarationOnly',
+      '--noCheck',
+      '--outDir',
+      draft,
+    ];
+    execFileSync(process.execPath, [TSC, ...flags], TO_STDERR);
+    publish();
+  }
+  for (const format of ['esm', 'cjs']) cpSync(path, `dist/${format}`, { recursive: true });
   const { removeUnreachableDeclarations } = await import('./declarations.js');
   removeUnreachableDeclarations();
-  for (const command of ['broker', 'dead-letters']) chmodSync(`dist/esm/${command}/cli.js`, 0o755);
-  writeFileSync(LAST_OUTPUT, '{ "type": "commonjs", "sideEffects": false }\n');
 }
-if (process.argv.includes('--sample') && !isFresh('sample-app/dist/serve.js', 'sample-app/src', SAMPLE)) {
-  compile(SAMPLE, '--noCheck');
-}
+
+writeCode('lib', 'dist/esm', 'esnext');
+writeCode('lib', 'dist/cjs', 'commonjs');
+writeFileSync('dist/cjs/package.json', '{ "type": "commonjs", "sideEffects": false }\n');
+for (const command of Object.values(JSON.parse(read('package.json')).bin)) chmodSync(command, 0o755);
+if (!process.argv.includes('--no-types')) await writeDeclarations();
+if (process.argv.includes('--sample')) writeCode('sample-app/src', 'sample-app/dist', 'esnext');
