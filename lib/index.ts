@@ -10,7 +10,7 @@ export type {
   StompMessage,
 } from './engine/index.js';
 export { ClientStomp } from './nest/client/client-stomp.js';
-export { StompRecordBuilder, type StompRecord, type StompRecordOptions } from './nest/codec/record.js';
+export { StompRecordBuilder, type StompRecord, type StompRecordOptions } from './messaging/record.js';
 export { StompStatus, type StompEvents } from './nest/events.js';
 export {
   StompHealthIndicator,

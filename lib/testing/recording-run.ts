@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Eventually } from '../common/sequence.js';
-import { destinationOf } from '../nest/codec/patterns.js';
-import { isRecord, type StompRecordOptions } from '../nest/codec/record.js';
+import { destinationOf } from '../messaging/patterns.js';
+import { isRecord, type StompRecordOptions } from '../messaging/record.js';
 import type { StompAckAction } from '../nest/context/failure.js';
 import type { HandlerRun } from '../nest/context/handler-run.js';
 import { TransactionScope } from '../nest/sending/transaction-scope.js';

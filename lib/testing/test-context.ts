@@ -1,8 +1,8 @@
 import { Server, type MsPattern } from '@nestjs/microservices';
 import * as check from '../common/option-checks.js';
 import { userHeaders, type StompHeaderValues } from '../engine/internal.js';
-import { destinationOf } from '../nest/codec/patterns.js';
-import type { StompRecordOptions } from '../nest/codec/record.js';
+import { destinationOf } from '../messaging/patterns.js';
+import type { StompRecordOptions } from '../messaging/record.js';
 import { StompContext } from '../nest/context/stomp.context.js';
 import { detachedMessage } from './detached-message.js';
 import { RecordingRun } from './recording-run.js';

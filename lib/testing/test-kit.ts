@@ -5,7 +5,7 @@ import { lastValueFrom } from 'rxjs';
 import { StompBroker } from '../broker/broker.js';
 import * as check from '../common/option-checks.js';
 import { ClientStomp } from '../nest/client/client-stomp.js';
-import { destinationOf } from '../nest/codec/patterns.js';
+import { destinationOf } from '../messaging/patterns.js';
 import type { StompOptions } from '../nest/options.js';
 import { ServerStomp } from '../nest/server/server-stomp.js';
 import { StompError } from '../protocol/error.js';

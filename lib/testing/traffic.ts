@@ -2,8 +2,8 @@ import type { StompBroker } from '../broker/broker.js';
 import type { StompBrokerMessage } from '../broker/events.js';
 import { TopicIndex } from '../broker/topics.js';
 import { ATTEMPT, decodeText, decompress, PUBLISHED_TO } from '../engine/internal.js';
-import { decodePayload } from '../nest/codec/payloads.js';
-import { MESSAGE_ID } from '../nest/codec/wire.js';
+import { decodePayload } from '../messaging/payloads.js';
+import { MESSAGE_ID } from '../messaging/wire.js';
 import { DEFAULT_MAX_FRAME_SIZE, type StompFrame, type StompHeaders } from '../protocol/frame.js';
 
 /** A message that has passed through the test kit's broker. */

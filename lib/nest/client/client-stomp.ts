@@ -11,7 +11,7 @@ import {
   type StompConnection,
 } from '../../engine/internal.js';
 import { StompError } from '../../protocol/error.js';
-import { Codec } from '../codec/codec.js';
+import { Codec } from '../../messaging/codec.js';
 import { EventSender } from '../sending/event-sender.js';
 import type { StompEvents, StompStatus } from '../events.js';
 import type { StompOptions } from '../options.js';
@@ -20,7 +20,7 @@ import { resolveTransportSettings, type TransportSettings } from '../settings.js
 import { Telemetry } from '../telemetry/telemetry.js';
 import { TransactionScope } from '../sending/transaction-scope.js';
 import { ClientConnections } from '../sending/connections.js';
-import { Requests } from './requests.js';
+import { Requests } from '../../messaging/requests.js';
 
 /** Emits events and makes requests over STOMP. It connects on first use. */
 export class ClientStomp extends ClientProxy<StompEvents> implements OnApplicationShutdown {

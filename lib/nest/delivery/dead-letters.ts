@@ -1,6 +1,6 @@
 import { deadLetterCopies, messageIdOf, type LastAttempt, type StompMessage } from '../../engine/internal.js';
 import { quote, type StompError } from '../../protocol/error.js';
-import { EXPECTS_REPLY } from '../codec/wire.js';
+import { EXPECTS_REPLY } from '../../messaging/wire.js';
 import { reasonOf } from '../reason.js';
 import type { Reporter } from '../reporter.js';
 import type { Telemetry } from '../telemetry/telemetry.js';

@@ -1,9 +1,9 @@
 import { Sequence, whenReady, type Eventually } from '../../common/sequence.js';
 import { Send, type OutgoingMessage, type StompMessage } from '../../engine/internal.js';
 import { messageOf, type StompError } from '../../protocol/error.js';
-import type { Codec, ReplyTarget } from '../codec/codec.js';
-import { errorAsJson } from '../codec/errors.js';
-import { REPLY_INDEX, REPLY_MARKER, requestTimeoutOf } from '../codec/wire.js';
+import type { Codec, ReplyTarget } from '../../messaging/codec.js';
+import { errorAsJson } from './error-json.js';
+import { REPLY_INDEX, REPLY_MARKER, requestTimeoutOf } from '../../messaging/wire.js';
 import { errorReply } from '../context/failure.js';
 import type { Reporter } from '../reporter.js';
 import type { ReplyChannel, ServerConnections } from '../sending/connections.js';

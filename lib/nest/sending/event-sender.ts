@@ -1,6 +1,6 @@
 import { Sequence, whenReady, type Eventually } from '../../common/sequence.js';
 import type { Done, OutgoingMessage } from '../../engine/internal.js';
-import type { Codec, Packet } from '../codec/codec.js';
+import type { Codec, Packet } from '../../messaging/codec.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
 import type { Emit, TransactionScope } from './transaction-scope.js';
 

@@ -2,7 +2,7 @@ import * as check from '../../common/option-checks.js';
 import { crashJournalOf, deadLetterQueueOf, userHeaders } from '../../engine/internal.js';
 import { messageOf, StompError } from '../../protocol/error.js';
 import { MAX_DURATION } from '../../protocol/negotiation.js';
-import { destinationOf } from '../codec/patterns.js';
+import { destinationOf } from '../../messaging/patterns.js';
 import type { Handler, HandlerConfig, RetryConfig } from '../delivery/handler-config.js';
 import type { StompHandlerOptions, StompOptions, StompRetryOptions } from '../options.js';
 import { HANDLER_CHECKS } from '../settings.js';

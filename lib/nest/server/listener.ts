@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { finishesWithin } from '../../common/waiting.js';
 import { InflationBudget, StompConnection } from '../../engine/internal.js';
 import { StompError } from '../../protocol/error.js';
-import { Codec } from '../codec/codec.js';
+import { Codec } from '../../messaging/codec.js';
 import { Isolation } from '../delivery/crashes/isolation.js';
 import type { HandlerConfig } from '../delivery/handler-config.js';
 import type { Invoker } from '../delivery/invocation.js';

@@ -9,7 +9,7 @@ import {
 } from '@nestjs/microservices';
 import type { StompConnection } from '../../engine/internal.js';
 import { StompError } from '../../protocol/error.js';
-import { canBeDestination, destinationOf } from '../codec/patterns.js';
+import { canBeDestination, destinationOf } from '../../messaging/patterns.js';
 import { watchEnhancers } from '../context/enhancers.js';
 import { Invoker, type ProcessingHooks } from '../delivery/invocation.js';
 import type { StompEvents, StompStatus } from '../events.js';

@@ -1,7 +1,10 @@
 import { createHash } from 'node:crypto';
 import { isDate, isMap, isRegExp, isSet } from 'node:util/types';
-import { quote, StompError } from '../../protocol/error.js';
-import type { StompOptions } from '../options.js';
+import { patternOf } from '../contracts/contract.js';
+import { quote, StompError } from '../protocol/error.js';
+
+/** For a string pattern, the pattern or destination to use in its place. */
+export type Destinations = Readonly<Record<string, string | undefined>>;
 
 /** What ActiveMQ would read as a list of queues, options, a wildcard or another kind of destination. */
 const AMBIGUOUS = /^$|[,?]|(?:^|\.)[*>#](?:\.|$)|:\/\/|^\s|\s$/;
@@ -10,7 +13,8 @@ const MAX_NAME_LENGTH = 200;
 const MAX_DEPTH = 8;
 
 /** False for what only another transport could take for a pattern, as Kafka's takes a regular expression. */
-export function canBeDestination(pattern: unknown): boolean {
+export function canBeDestination(patternOrContract: unknown): boolean {
+  const pattern = patternOf(patternOrContract);
   return typeof pattern !== 'object' || pattern === null || !hasHiddenContent(pattern, 1);
 }
 
@@ -24,7 +28,8 @@ function hasHiddenContent(value: object, depth: number): boolean {
 }
 
 /** The destination of a pattern. Messages wait under these names, so the mapping must never change. */
-export function destinationOf(pattern: unknown, destinations?: StompOptions['destinations']): string {
+export function destinationOf(patternOrContract: unknown, destinations?: Destinations): string {
+  const pattern = patternOf(patternOrContract);
   if (typeof pattern === 'string') {
     const name = (destinations && Object.hasOwn(destinations, pattern) && destinations[pattern]) || pattern;
     if (name.startsWith('/')) return name;

@@ -1,24 +1,32 @@
 import { randomBytes } from 'node:crypto';
-import type { ReadPacket } from '@nestjs/microservices';
-import { whenReady, type Eventually } from '../../common/sequence.js';
+import { whenReady, type Eventually } from '../common/sequence.js';
 import {
   toOutgoing,
   type OutgoingMessage,
   type StompMessage,
   type StompSendOptions,
-} from '../../engine/internal.js';
-import { messageOf, quote, StompError } from '../../protocol/error.js';
-import type { StompHeaders } from '../../protocol/frame.js';
-import type { Reporter } from '../reporter.js';
-import type { TransportSettings } from '../settings.js';
+} from '../engine/internal.js';
+import { messageOf, quote, StompError } from '../protocol/error.js';
+import type { StompHeaders } from '../protocol/frame.js';
 import { readJson } from './json.js';
-import { destinationOf } from './patterns.js';
+import { destinationOf, type Destinations } from './patterns.js';
 import { decodePayload, encodePayload, requireTrueCharset, type Decoding } from './payloads.js';
 import { isRecord, type StompRecordOptions } from './record.js';
 import { EXPECTS_REPLY, MESSAGE_ID, REPLY_MARKER, REQUEST_TIMEOUT, type ReplyMarker } from './wire.js';
 
 /** Nest 12's dispatch hook may attach `metadata`, such as a trace context. */
-export type Packet = ReadPacket<unknown> & { id?: string; metadata?: Record<string, string> };
+export type Packet = { pattern: unknown; data: unknown; id?: string; metadata?: Record<string, string> };
+
+/** The part of a client's or a server's settings that the codec reads. */
+export interface CodecSettings {
+  readonly options: {
+    readonly destinations?: Destinations;
+    readonly serializer?: { serialize(packet: unknown): unknown };
+    readonly deserializer?: { deserialize(body: Buffer, options: Record<string, unknown>): unknown };
+    readonly bigIntegers?: 'number' | 'bigint';
+  };
+  readonly engine: { readonly maxFrameSize: number; readonly sendTimeout: number };
+}
 
 /** Where a reply goes. */
 export interface ReplyTarget {
@@ -40,8 +48,8 @@ export class Codec {
   private readonly replyDecoding: Decoding;
 
   constructor(
-    private readonly settings: TransportSettings,
-    private readonly reporter: Pick<Reporter, 'warnOnce'>,
+    private readonly settings: CodecSettings,
+    private readonly reporter: { warnOnce(problem: string, detail: string): void },
   ) {
     this.replyDecoding = this.decodingOf('a reply');
   }
@@ -194,7 +202,7 @@ export class Codec {
     const { destination: channel, headers } = message;
     const body = Buffer.from(message.bytes());
     try {
-      return (await this.settings.options.deserializer!.deserialize(body, { channel, headers })) as unknown;
+      return await this.settings.options.deserializer!.deserialize(body, { channel, headers });
     } catch (cause) {
       throw new StompError('STOMP_UNDECODABLE', `The deserializer failed: ${messageOf(cause)}`, { cause });
     }

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { parseJson } from '../../engine/internal.js';
-import { StompError } from '../../protocol/error.js';
+import { parseJson } from '../engine/internal.js';
+import { StompError } from '../protocol/error.js';
 
 type Container = Record<string | number, unknown>;
 type Replacer = (key: string, value: unknown) => unknown;

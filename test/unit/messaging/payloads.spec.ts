@@ -1,7 +1,7 @@
 import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { decodeText } from '../../../lib/engine/messages/body.js';
-import { decodePayload, encodePayload } from '../../../lib/nest/codec/payloads.js';
+import { decodePayload, encodePayload } from '../../../lib/messaging/payloads.js';
 
 const SEEDED = { seed: 5, numRuns: 1000 };
 

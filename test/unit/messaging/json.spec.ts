@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import fc from 'fast-check';
-import { readJson, writeJson } from '../../../lib/nest/codec/json.js';
+import { readJson, writeJson } from '../../../lib/messaging/json.js';
 
 const exactly = (text: string) => readJson(text, { bigIntegers: 'bigint' });
 

@@ -4,8 +4,8 @@ import {
   declaredCharset,
   type OutgoingMessage,
   type StompMessage,
-} from '../../engine/internal.js';
-import { messageOf, quote, StompError } from '../../protocol/error.js';
+} from '../engine/internal.js';
+import { messageOf, quote, StompError } from '../protocol/error.js';
 import { readJson, writeJson, type IntegerReading } from './json.js';
 
 const JSON_TYPE = /^\s*[\w.-]+\/(?:[\w.-]+\+|x-)?json\s*(?:;|$)/i;

@@ -1,7 +1,6 @@
-import type { WritePacket } from '@nestjs/microservices';
-import { Deadlines } from '../../common/deadlines.js';
-import { Sequence } from '../../common/sequence.js';
-import { timeOut } from '../../common/waiting.js';
+import { Deadlines } from '../common/deadlines.js';
+import { Sequence } from '../common/sequence.js';
+import { timeOut } from '../common/waiting.js';
 import {
   SendRequest,
   type MessageListener,
@@ -9,16 +8,22 @@ import {
   type PendingSend,
   type StompConnection,
   type StompMessage,
-} from '../../engine/internal.js';
-import { StompError } from '../../protocol/error.js';
-import type { StompHeaders } from '../../protocol/frame.js';
-import type { Codec, Packet } from '../codec/codec.js';
-import { isRecord } from '../codec/record.js';
-import { REPLY_INDEX, REPLY_MARKER } from '../codec/wire.js';
-import type { SendSpan, Telemetry } from '../telemetry/telemetry.js';
-import type { ClientConnections } from '../sending/connections.js';
+} from '../engine/internal.js';
+import { StompError } from '../protocol/error.js';
+import type { StompHeaders } from '../protocol/frame.js';
+import type { Codec, Packet } from './codec.js';
+import { isRecord } from './record.js';
+import { REPLY_INDEX, REPLY_MARKER } from './wire.js';
+import type { SendSpan, SendTracer } from './send-tracer.js';
 
-type Callback = (packet: WritePacket) => void;
+/** Gets each value of a reply, and then its end or its error, in the form of Nest's `WritePacket`. */
+type Callback = (packet: { response?: unknown; err?: unknown; isDisposed?: boolean }) => void;
+
+/** Chooses the connection for each request, and learns whether the broker accepted the request. */
+export interface RequestConnections {
+  forRequest(destination: string, othersArePending: boolean): StompConnection;
+  noteRequest(destination: string, wasAccepted: boolean): void;
+}
 
 interface Request {
   readonly id: string;
@@ -45,8 +50,8 @@ export class Requests implements MessageListener {
 
   constructor(
     private readonly codec: Codec,
-    private readonly telemetry: Telemetry,
-    private readonly connections: ClientConnections,
+    private readonly telemetry: SendTracer | undefined,
+    private readonly connections: RequestConnections,
     private readonly timeout: number,
   ) {
     this.deadlines = new Deadlines(timeout, (request) => this.fail(request, this.timeoutOf(request)));
@@ -114,7 +119,7 @@ export class Requests implements MessageListener {
     if (!this.pending.has(request.id)) return;
     const { destination } = message;
     const connection = (request.connection = this.connections.forRequest(destination, this.pending.size > 1));
-    request.span = this.telemetry.startSend(message);
+    request.span = this.telemetry?.startSend(message);
     const send = connection.submit(
       new SendRequest(message, connection.settings.receipts, this, (error) => {
         request.pendingSend = undefined;

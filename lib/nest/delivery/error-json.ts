@@ -1,5 +1,5 @@
 import { errorReply, INTERNAL_ERROR } from '../context/failure.js';
-import { writeJson } from './json.js';
+import { writeJson } from '../../messaging/json.js';
 
 const STACK_LINE = /\n[ \t]+at /;
 

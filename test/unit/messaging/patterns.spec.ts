@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
-import { destinationOf } from '../../../lib/nest/codec/patterns.js';
+import { destinationOf } from '../../../lib/messaging/patterns.js';
 
 const SEED = 5;
 

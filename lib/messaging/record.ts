@@ -1,5 +1,5 @@
-import * as check from '../../common/option-checks.js';
-import type { StompHeaderValues } from '../../engine/internal.js';
+import * as check from '../common/option-checks.js';
+import type { StompHeaderValues } from '../engine/internal.js';
 
 /** By a registered symbol, so that the ESM and CommonJS copies of this package know each other's records. */
 const RECORD = Symbol.for('nestjs-stomp-transport.record');
