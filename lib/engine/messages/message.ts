@@ -27,6 +27,8 @@ export interface MessageSource {
   readonly open: boolean;
   /** True if the broker delivers an unsettled message again. It forgets those of a plain topic. */
   readonly redelivers: boolean;
+  /** How many more messages can arrive before one is settled. At 0, the unsettled ones block the rest. */
+  readonly room?: number;
   /** Throws if its messages cannot be settled with this command. */
   check(command: Settlement): void;
   settle(message: StompMessage, command: Settlement, extra?: StompHeaders): void;

@@ -57,6 +57,10 @@ export class Subscriber {
     return this.pendingSend === undefined && this.subscription?.open === true;
   }
 
+  get room(): number {
+    return this.subscription?.room ?? this.request.prefetch;
+  }
+
   async start(): Promise<void> {
     let stopListening!: () => void;
     const error = await new Promise<StompError | undefined>((resolve) => {

@@ -64,6 +64,11 @@ export class StompSubscription implements AsyncIterable<StompMessage> {
     return this.#subscriber.active;
   }
 
+  /** @internal How many more messages can arrive before one is settled. */
+  get room(): number {
+    return this.#subscriber.room;
+  }
+
   /** Adds a listener. It first gets the messages that were kept. */
   addListener(listener: StompMessageListener): this {
     this.listeners = [...this.listeners, check.callable<StompMessageListener>()(listener, 'listener')];

@@ -92,6 +92,10 @@ export class SessionSubscription implements Receiver, MessageSource, WindowedSub
     return this.subscribed && this.session.open;
   }
 
+  get room(): number {
+    return Math.max(this.spec.prefetch - this.unsettled, 0);
+  }
+
   /** True if a message that gets no ACK returns to its queue. */
   get owesAcks(): boolean {
     return this.redelivers || this.acksOnArrival;
