@@ -30,6 +30,11 @@ const realBroker = (name, folders) =>
     ...folders.map((folder) => `test/brokers/${folder}`),
   ]);
 
+const lockedDownBroker = (name, family) => ({
+  ...project(name, name, []),
+  testMatch: ['', `${family}/`].map((folder) => `<rootDir>/test/brokers/locked-down/${folder}*.spec.ts`),
+});
+
 export default {
   testTimeout: 60_000,
   // The tests mostly wait, so even two cores have room for two workers. Jest's default would be one.
@@ -48,6 +53,10 @@ export default {
     realBroker('activemq6', ['activemq', 'spring']),
     realBroker('artemis', ['artemis', 'spring']),
     realBroker('artemis-prefixed', ['artemis', 'spring']),
+    realBroker('artemis240', ['artemis', 'spring']),
+    lockedDownBroker('rabbitmq4-locked', 'rabbitmq'),
+    lockedDownBroker('activemq6-locked', 'activemq'),
+    lockedDownBroker('artemis-locked', 'artemis'),
     project('database', 'embedded', ['test/database']),
     project('interop', 'embedded', ['test/brokers/interop']),
   ],

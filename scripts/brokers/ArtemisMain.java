@@ -1,5 +1,9 @@
 import java.nio.file.Path;
+import java.util.Set;
+import javax.security.auth.Subject;
 import org.apache.activemq.artemis.core.config.impl.SecurityConfiguration;
+import org.apache.activemq.artemis.core.security.CheckType;
+import org.apache.activemq.artemis.core.security.Role;
 import org.apache.activemq.artemis.core.server.embedded.EmbeddedActiveMQ;
 import org.apache.activemq.artemis.spi.core.security.ActiveMQJAASSecurityManager;
 import org.apache.activemq.artemis.spi.core.security.jaas.InVMLoginModule;
@@ -15,10 +19,25 @@ public class ArtemisMain {
 
     var broker = new EmbeddedActiveMQ();
     broker.setConfigResourcePath(Path.of(System.getProperty("broker.xml")).toUri().toString());
-    broker.setSecurityManager(new ActiveMQJAASSecurityManager(InVMLoginModule.class.getName(), users));
+    broker.setSecurityManager(new Rights(users));
     broker.start();
     Runtime.getRuntime().addShutdownHook(new Thread(() -> stop(broker)));
     Thread.currentThread().join();
+  }
+
+  /** With -Dbroker.operator, that role may do everything, whatever the configuration says. */
+  static class Rights extends ActiveMQJAASSecurityManager {
+    private static final String OPERATOR = System.getProperty("broker.operator");
+
+    Rights(SecurityConfiguration users) {
+      super(InVMLoginModule.class.getName(), users);
+    }
+
+    @Override
+    public boolean authorize(Subject subject, Set<Role> roles, CheckType check, String address) {
+      return subject.getPrincipals().stream().anyMatch(principal -> principal.getName().equals(OPERATOR))
+          || super.authorize(subject, roles, check, address);
+    }
   }
 
   static void stop(EmbeddedActiveMQ broker) {

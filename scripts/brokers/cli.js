@@ -1,9 +1,10 @@
+import { readFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { BrokerGroup, brokerSet } from './index.js';
 import { variablePrefix } from './layout.js';
 import { PROGRAMS } from './programs.js';
 
-const USAGE = `Usage: npm run brokers -- <command> [name...] [--set <0-9>]
+const USAGE = `Usage: npm run brokers -- <command> [name...] [--set <0-9>] [--config <file>]
 
   install   install what is missing, from Debian, Maven Central and conda-forge
   start     start in the background, with the messages stored before
@@ -13,17 +14,20 @@ const USAGE = `Usage: npm run brokers -- <command> [name...] [--set <0-9>]
   status    show what is running
   env       print the variables that point the tests at these brokers
 
-Names: rabbitmq, rabbitmq4, activemq, activemq6, artemis, postgres, activemq-no-scheduler,
-activemq6-no-scheduler; the groups cluster, cluster4 and pair; and their members, such as pair-1.
+Names: rabbitmq, rabbitmq4, activemq, activemq6, artemis, artemis240, postgres, activemq-no-scheduler,
+activemq6-no-scheduler, rabbitmq4-locked, activemq6-locked, artemis-locked; the groups cluster, cluster4
+and pair; and their members, such as pair-1.
 With no name, a command applies to all, except that start leaves out the groups.
-Each set has its own ports and data. The tests use set 0.`;
+Each set has its own ports and data. The tests use set 0.
+--config starts a locked-down broker from a file, such as toBrokerConfig prints for the account "app".`;
 
 async function main() {
-  const options = { set: { type: 'string', default: '0' } };
+  const options = { set: { type: 'string', default: '0' }, config: { type: 'string' } };
   const { values, positionals } = parseArgs({ options, allowPositionals: true });
   const [command, ...names] = positionals;
   const { environment, ...brokers } = brokerSet(Number(values.set));
   const chosen = choose(brokers, names, command);
+  if (values.config) configure(chosen, readFileSync(values.config, 'utf8'));
 
   switch (command) {
     case 'install':
@@ -52,6 +56,14 @@ function choose(brokers, names, command) {
     if (!named) throw new Error(`There is no broker named "${name}".\n\n${USAGE}`);
     return named;
   });
+}
+
+function configure(brokers, configuration) {
+  if (brokers.length !== 1 || !brokers[0].logins)
+    throw new Error('--config needs the name of one locked-down broker.');
+  if (brokers[0].running)
+    throw new Error(`${brokers[0].name} is running, and reads its configuration only as it starts.`);
+  brokers[0].configuration = configuration;
 }
 
 function install(programs) {

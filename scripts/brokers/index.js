@@ -2,6 +2,7 @@ import { ActiveMq, PairedActiveMq } from './activemq.js';
 import { Artemis } from './artemis.js';
 import { BrokerGroup } from './group.js';
 import { environmentOf } from './layout.js';
+import { LockedActiveMq, LockedArtemis, LockedRabbitMq } from './locked-down/index.js';
 import { Postgres } from './postgres.js';
 import { RabbitMq } from './rabbitmq.js';
 
@@ -22,6 +23,10 @@ export function brokerSet(set = 0) {
     activemq6: new ActiveMq('activemq6', set, { program: 'activemq6' }),
     activemq6NoScheduler: withoutScheduler('activemq6'),
     artemis: new Artemis('artemis', set),
+    artemis240: new Artemis('artemis240', set, 'artemis240'),
+    rabbitmq4Locked: new LockedRabbitMq('rabbitmq4-locked', set, { program: 'rabbitmq4' }),
+    activemq6Locked: new LockedActiveMq('activemq6-locked', set, 'activemq6Xml'),
+    artemisLocked: new LockedArtemis('artemis-locked', set),
     postgres: new Postgres('postgres', set),
     cluster: cluster('cluster', set, 'rabbitmq'),
     cluster4: cluster('cluster4', set, 'rabbitmq4'),

@@ -1,8 +1,11 @@
 import { fileURLToPath } from 'node:url';
 import { GUEST, ODD_USER, READER } from './layout.js';
 
-/** The command that runs `source`, a broker's main class in this folder. Its arguments are the accounts. */
-export function javaBroker(source, { classPath, heap, properties }) {
+/**
+ * The command that runs `source`, a broker's main class in this folder. Its arguments are the accounts.
+ * Each of `logins` is one more account, whose passcode and role are its name.
+ */
+export function javaBroker(source, { classPath, heap, properties, logins = [] }) {
   const account = (role) => (user) => [user.login, user.passcode, role];
   const args = [
     `-Xmx${heap}`,
@@ -13,6 +16,7 @@ export function javaBroker(source, { classPath, heap, properties }) {
     ...['-cp', classPath.join(':'), fileURLToPath(new URL(source, import.meta.url))],
     ...[GUEST, ODD_USER].flatMap(account('users')),
     ...account('readers')(READER),
+    ...logins.flatMap((login) => [login, login, login]),
   ];
   return { command: 'java', args };
 }

@@ -9,6 +9,8 @@ export const GUEST = { login: 'guest', passcode: 'guest' };
 export const ODD_USER = { login: 'odd', passcode: 'p:a\\s@s%w' };
 /** May consume queues, and may not send. On RabbitMQ it may not read `amq.topic` either. */
 export const READER = { login: 'reader', passcode: 'reader' };
+/** On a locked-down broker it has only the rights that the configuration gives to the role or user `app`. */
+export const APP = { login: 'app', passcode: 'app' };
 
 // Below Linux's ephemeral range, so that no outgoing connection takes a port while its broker is down.
 const FIRST_PORT = 24600;
@@ -31,6 +33,10 @@ const OFFSETS = {
   'pair-1': { stomp: 74 },
   'pair-2': { stomp: 75 },
   artemis: { stomp: 80, prefixed: 81, core: 82, tls: 83 },
+  artemis240: { stomp: 91, prefixed: 92, core: 93, tls: 94 },
+  'rabbitmq4-locked': { stomp: 66, amqp: 67, distribution: 68, epmd: 69 },
+  'activemq6-locked': { stomp: 76, openwire: 77 },
+  'artemis-locked': { stomp: 84, prefixed: 85, core: 86, tls: 87 },
   postgres: { sql: 90 },
   claim: { lock: 99 },
 };
@@ -59,8 +65,10 @@ export function guestUrl(scheme, port, path = '') {
 
 /** The environment variables that point the tests at one set of brokers. */
 export function environmentOf(set = 0) {
-  const names = ['rabbitmq', 'rabbitmq4', 'activemq', 'activemq6', 'artemis'];
-  const [rabbitmq, rabbitmq4, activemq, activemq6, artemis] = names.map((name) => portsOf(name, set));
+  const names = ['rabbitmq', 'rabbitmq4', 'activemq', 'activemq6', 'artemis', 'artemis240'];
+  const [rabbitmq, rabbitmq4, activemq, activemq6, artemis, artemis240] = names.map((name) =>
+    portsOf(name, set),
+  );
   const ca = join(home(), 'certificates', 'ca.crt');
   // A JMS client takes its login apart from the URL.
   const jmsUrl = (port) => `tcp://${HOST}:${port}`;
@@ -93,6 +101,20 @@ export function environmentOf(set = 0) {
     STOMP_ARTEMIS_CA_FILE: ca,
     STOMP_ARTEMIS_WS_URL: guestUrl('ws', artemis.stomp, '/stomp'),
     STOMP_ARTEMIS_CORE_URL: jmsUrl(artemis.core),
+
+    STOMP_ARTEMIS240_URL: guestUrl('stomp', artemis240.stomp),
+    STOMP_ARTEMIS240_PREFIXED_URL: guestUrl('stomp', artemis240.prefixed),
+    STOMP_ARTEMIS240_TLS_URL: guestUrl('stomp+ssl', artemis240.tls),
+    STOMP_ARTEMIS240_CA_FILE: ca,
+    STOMP_ARTEMIS240_WS_URL: guestUrl('ws', artemis240.stomp, '/stomp'),
+    STOMP_ARTEMIS240_CORE_URL: jmsUrl(artemis240.core),
+
+    STOMP_RABBITMQ4_LOCKED_URL: guestUrl('stomp', portsOf('rabbitmq4-locked', set).stomp),
+    STOMP_RABBITMQ4_LOCKED_AMQP_URL: guestUrl('amqp', portsOf('rabbitmq4-locked', set).amqp),
+    STOMP_ACTIVEMQ6_LOCKED_URL: guestUrl('stomp', portsOf('activemq6-locked', set).stomp),
+    STOMP_ACTIVEMQ6_LOCKED_OPENWIRE_URL: jmsUrl(portsOf('activemq6-locked', set).openwire),
+    STOMP_ARTEMIS_LOCKED_URL: guestUrl('stomp', portsOf('artemis-locked', set).prefixed),
+    STOMP_ARTEMIS_LOCKED_CORE_URL: jmsUrl(portsOf('artemis-locked', set).core),
 
     STOMP_POSTGRES_URL: guestUrl('postgres', portsOf('postgres', set).sql, '/postgres'),
   };

@@ -3,6 +3,7 @@ import { fromCondaForge, fromDebian, fromMavenCentral } from './sources.js';
 
 const ACTIVEMQ = '6.3.3';
 const ARTEMIS = '2.57.0';
+const OLDER_ARTEMIS = '2.40.0';
 const LOGGER = 'org.slf4j:slf4j-simple:2.0.18';
 
 export const PROGRAMS = {
@@ -12,6 +13,16 @@ export const PROGRAMS = {
   activemq6: fromMavenCentral('activemq6', [
     LOGGER,
     ...['broker', 'stomp', 'kahadb-store'].map((part) => `org.apache.activemq:activemq-${part}:${ACTIVEMQ}`),
+  ]),
+  activemq6Xml: fromMavenCentral('activemq6-xml', [
+    LOGGER,
+    'org.springframework:spring-context:7.0.11',
+    'commons-logging:commons-logging:1.3.5',
+    ...['spring', 'stomp', 'kahadb-store'].map((part) => `org.apache.activemq:activemq-${part}:${ACTIVEMQ}`),
+  ]),
+  artemis240: fromMavenCentral('artemis240', [
+    LOGGER,
+    ...['server', 'stomp-protocol'].map((part) => `org.apache.activemq:artemis-${part}:${OLDER_ARTEMIS}`),
   ]),
   artemis: fromMavenCentral('artemis', [
     LOGGER,

@@ -68,6 +68,11 @@ export class RabbitMq extends Broker {
     return { command, env: this.env };
   }
 
+  /** The texts of the definitions files that the node imports as it starts, in order. */
+  definitions() {
+    return [JSON.stringify(stockDefinitions())];
+  }
+
   release() {
     return this.#epmd.stopIfUnused();
   }
@@ -81,11 +86,14 @@ export class RabbitMq extends Broker {
     const cookie = join(this.#erlangHome, '.erlang.cookie');
     if (!existsSync(cookie)) writeFileSync(cookie, randomBytes(16).toString('hex'), { mode: 0o400 });
 
-    const definitionsFile = join(this.folder, 'definitions.json');
-    const settings = { load_definitions: definitionsFile, ...this.#settings() };
+    const definitionsFolder = join(this.folder, 'definitions');
+    const settings = { load_definitions: definitionsFolder, ...this.#settings() };
     const lines = Object.entries(settings).map(([key, value]) => `${key} = ${value}\n`);
     const plugins = this.ports.ws ? 'rabbitmq_stomp,rabbitmq_web_stomp' : 'rabbitmq_stomp';
-    writeFileSync(definitionsFile, JSON.stringify(definitions()));
+    mkdirSync(definitionsFolder, { recursive: true });
+    this.definitions().forEach((text, index) =>
+      writeFileSync(join(definitionsFolder, `${index}.json`), text),
+    );
     writeFileSync(this.env.RABBITMQ_CONFIG_FILE, lines.join(''));
     writeFileSync(this.env.RABBITMQ_ENABLED_PLUGINS_FILE, `[${plugins}].\n`);
   }
@@ -121,7 +129,7 @@ function tlsSettings(port) {
   };
 }
 
-function definitions() {
+function stockDefinitions() {
   const everything = { configure: '.*', write: '.*', read: '.*' };
   // The STOMP plugin declares each queue that is subscribed to, so even a reader must be able to configure.
   const readQueues = { configure: '.*', write: '^$', read: '^(?!amq\\.topic$)' };

@@ -1,7 +1,8 @@
 export { certificateFiles } from '../../scripts/brokers/certificates.js';
-export { ODD_USER, READER } from '../../scripts/brokers/layout.js';
+export { APP, ODD_USER, READER } from '../../scripts/brokers/layout.js';
 export { afterTest } from './after-test.js';
 export { certificates, type Certificates } from './certificates.js';
+export { declareQueues, useConfiguredBroker } from './locked-down.js';
 export { useOwnBroker } from './own-broker.js';
 export type { Frame, Headers } from './peer.js';
 export { freePort, listen } from './ports.js';

@@ -10,7 +10,10 @@ const START_TIMEOUT = 200_000;
  * Starts a fresh broker that the tests of one file may kill or alarm, and wipes it after them. The function that
  * it returns gives the launcher's handle, inside tests and hooks. A start takes seconds: share one where you can.
  */
-export function useOwnBroker<Name extends keyof Brokers>(name: Name): () => Brokers[Name] {
+export function useOwnBroker<Name extends keyof Brokers>(
+  name: Name,
+  configure?: (broker: Brokers[Name]) => unknown,
+): () => Brokers[Name] {
   let claim: Awaited<ReturnType<typeof claimSpareSet>> | undefined;
   let broker: Brokers[Name] | undefined;
 
@@ -19,6 +22,7 @@ export function useOwnBroker<Name extends keyof Brokers>(name: Name): () => Brok
     broker = brokerSet(claim.set)[name];
     // A run that was killed may have left it behind.
     await broker.wipe();
+    await configure?.(broker);
     await broker.start();
   }, START_TIMEOUT);
   afterAll(async () => {

@@ -12,6 +12,10 @@ const FAMILIES = {
   activemq6: 'activemq',
   artemis: 'artemis',
   'artemis-prefixed': 'artemis',
+  artemis240: 'artemis',
+  'rabbitmq4-locked': 'rabbitmq',
+  'activemq6-locked': 'activemq',
+  'artemis-locked': 'artemis',
 } as const;
 
 export type BrokerName = keyof typeof FAMILIES;
@@ -45,7 +49,7 @@ const FORBIDDEN_PREFIX = {
 export function useBroker(name: BrokerName = STOMP_BROKER): BrokerUnderTest {
   const family = FAMILIES[name];
   // Both of Artemis's acceptors belong to one broker.
-  const launched = family === 'artemis' ? family : name;
+  const launched = name.replace(/-prefixed$/, '');
   let url: string | undefined;
   let embedded: StompBroker | undefined;
 
@@ -64,7 +68,7 @@ export function useBroker(name: BrokerName = STOMP_BROKER): BrokerUnderTest {
   return {
     name,
     family,
-    ...capabilitiesOf(family, name),
+    ...capabilitiesOf(family, name.replace(/-locked$/, '')),
     get url() {
       if (!url) throw new Error(`The ${name} broker has not started. Read its URL inside a test or a hook.`);
       return url;
