@@ -16,6 +16,7 @@ const LAYERS = [
   'messaging',
   'dead-letters',
   'nest',
+  'describe',
   'testing',
 ];
 /** Each folder of the engine may import only those before it. */
@@ -104,6 +105,7 @@ export default defineConfig(
   layer('dead-letters', ['protocol', 'common', 'engine', 'messaging'], NEST),
   layer('nest', ['protocol', 'common', 'contracts', 'engine', 'messaging']),
   restrict('lib/nest/nest-internals.ts', [layerRule('nest', ['protocol'])]),
+  layer('describe', ['protocol', 'common', 'contracts', 'dialects', 'engine', 'messaging', 'nest']),
   layer('testing', ['protocol', 'common', 'contracts', 'engine', 'broker', 'messaging', 'nest']),
   restrict('sample-app/**', [{ group: ['**/lib/**', '**/dist/**'] }]),
 );

@@ -24,6 +24,7 @@ export type {
   StompHandlerOptions,
   StompOptions,
   StompRetryOptions,
+  StompSendsOptions,
 } from './nest/options.js';
 export { StompAckInterceptor } from './nest/context/ack.interceptor.js';
 export { StompHeader } from './nest/context/headers.decorator.js';

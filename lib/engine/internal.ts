@@ -1,6 +1,7 @@
 // What the layers above may use of the engine. Users get index.ts.
 export { BROWSING, type BrowsingRules } from '../dialects/browsing.js';
 export type { Dialect } from '../dialects/dialect.js';
+export { headersInNamespace, inNamespace, isInNamespace } from '../dialects/namespace.js';
 export { crashJournalOf, deadLetterQueueOf } from '../dialects/queue-names.js';
 export type { StompConnectionEvents, StompConnectionInfo } from './config/events.js';
 export type { StompConnectionOptions, StompHeaderValues } from './config/options.js';

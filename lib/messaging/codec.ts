@@ -21,6 +21,7 @@ export type Packet = { pattern: unknown; data: unknown; id?: string; metadata?: 
 export interface CodecSettings {
   readonly options: {
     readonly destinations?: Destinations;
+    readonly namespace?: string;
     readonly serializer?: { serialize(packet: unknown): unknown };
     readonly deserializer?: { deserialize(body: Buffer, options: Record<string, unknown>): unknown };
     readonly bigIntegers?: 'number' | 'bigint';
@@ -59,7 +60,8 @@ export class Codec {
   }
 
   destinationOf(pattern: unknown): string {
-    return destinationOf(pattern, this.settings.options.destinations);
+    const { destinations, namespace } = this.settings.options;
+    return destinationOf(pattern, destinations, namespace);
   }
 
   event(packet: Packet): Eventually<OutgoingMessage> {

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { isDate, isMap, isRegExp, isSet } from 'node:util/types';
 import { patternOf } from '../contracts/contract.js';
+import { inNamespace } from '../engine/internal.js';
 import { quote, StompError } from '../protocol/error.js';
 
 /** For a string pattern, the pattern or destination to use in its place. */
@@ -28,8 +29,15 @@ function hasHiddenContent(value: object, depth: number): boolean {
 }
 
 /** The destination of a pattern. Messages wait under these names, so the mapping must never change. */
-export function destinationOf(patternOrContract: unknown, destinations?: Destinations): string {
-  const pattern = patternOf(patternOrContract);
+export function destinationOf(
+  patternOrContract: unknown,
+  destinations?: Destinations,
+  namespace?: string,
+): string {
+  return inNamespace(spellDestination(patternOf(patternOrContract), destinations), namespace);
+}
+
+function spellDestination(pattern: unknown, destinations: Destinations | undefined): string {
   if (typeof pattern === 'string') {
     const name = (destinations && Object.hasOwn(destinations, pattern) && destinations[pattern]) || pattern;
     if (name.startsWith('/')) return name;

@@ -17,6 +17,9 @@ export interface HandlerObserver {
 
 type Method = (this: Record<string, unknown>, ...args: unknown[]) => unknown;
 
+/** Nest's `PatternHandler.EVENT`. */
+const EVENT_HANDLER = 2;
+
 const wrapped = new WeakSet<object>();
 const pipeErrors = new WeakSet<object>();
 const boundControllers = new WeakSet<object>();
@@ -84,6 +87,25 @@ export function isBoundToServer(controller: object): boolean {
 export function isHandlerFor(transport: symbol, method: object): boolean {
   const named: unknown = Reflect.getMetadata(constants.TRANSPORT_METADATA, method);
   return Reflect.hasMetadata(constants.PATTERN_METADATA, method) && (named ?? transport) === transport;
+}
+
+/** What `@EventPattern` or `@MessagePattern` has recorded on a method. */
+export function handlerMetadataOf(method: object): {
+  patterns: unknown[];
+  isEventHandler: boolean;
+  extras: Record<string, unknown>;
+} {
+  return {
+    patterns: Reflect.getMetadata(constants.PATTERN_METADATA, method) as unknown[],
+    isEventHandler: Reflect.getMetadata(constants.PATTERN_HANDLER_METADATA, method) === EVENT_HANDLER,
+    extras: Object(Reflect.getMetadata(constants.PATTERN_EXTRAS_METADATA, method)) as Record<string, unknown>,
+  };
+}
+
+/** The servers of a microservice, or of the microservices that are connected to a hybrid application. */
+export function strategiesOf(app: object): unknown[] {
+  const microservices = (app as { getMicroservices?(): object[] }).getMicroservices?.() ?? [app];
+  return microservices.map((microservice) => (microservice as { serverInstance?: unknown }).serverInstance);
 }
 
 /**

@@ -74,6 +74,16 @@ export interface StompHandlerOptions extends StompConsumerOptions {
   headers?: StompHeaderValues;
 }
 
+/** What an application sends. Each entry is a pattern or a contract. */
+export interface StompSendsOptions {
+  /** The events that it emits. Default: none. */
+  events?: readonly unknown[];
+  /** The requests that it makes. Default: none. */
+  requests?: readonly unknown[];
+  /** The events that it emits with a delay. Default: none. */
+  delayed?: readonly unknown[];
+}
+
 /** The options of `StompModule`, `ServerStomp` and `ClientStomp`. Each takes what concerns it. */
 export interface StompOptions extends StompConnectionOptions, StompConsumerOptions {
   /** Tells this connection from others in one application. Default: none. */
@@ -82,6 +92,8 @@ export interface StompOptions extends StompConnectionOptions, StompConsumerOptio
   destinations?: Readonly<Record<string, string | undefined>>;
   /** For a string pattern, options that override its handler's extras. Default: none. */
   handlers?: Readonly<Record<string, Omit<StompHandlerOptions, 'connection' | 'match'> | undefined>>;
+  /** Tells `describeStomp` and `checkStomp` what this connection sends. It restricts nothing. Default: none. */
+  sends?: StompSendsOptions;
   /** Chooses between retry, dead letter and ack by a handler's exception. Default: see `StompAckPolicy`. */
   ackPolicy?: StompAckPolicy;
   /** Milliseconds that `send()` waits for the first reply, and between replies. Default 30000. */

@@ -8,6 +8,7 @@ import {
   type Settings,
   type StompConnectionOptions,
 } from '../engine/internal.js';
+import { canBeDestination } from '../messaging/patterns.js';
 import type { StompAckPolicy } from './context/stomp.context.js';
 import type { StompOptions } from './options.js';
 
@@ -65,12 +66,22 @@ function objectWith<T extends object>(method: keyof T & string): check.Check<T> 
   };
 }
 
+const patterns: check.Check<unknown[]> = (value, name) => {
+  if (!Array.isArray(value)) throw check.invalidOption(name, 'must be a list of patterns or contracts');
+  return value.map((pattern: unknown, index) => {
+    if (pattern === undefined || pattern === null || !canBeDestination(pattern))
+      throw check.invalidOption(`${name}[${index}]`, 'must be a pattern or a contract');
+    return pattern;
+  });
+};
+
 const checkOptions = check.shape({
   ...CONNECTION_CHECKS,
   ...CONSUMER_CHECKS,
   name: check.nonEmptyString,
   destinations: check.recordOf(check.nonEmptyString),
   handlers: check.recordOf(check.shape(HANDLER_CHECKS)),
+  sends: check.shape({ events: patterns, requests: patterns, delayed: patterns }),
   ackPolicy: check.callable<StompAckPolicy>(),
   requestTimeout: check.duration(1),
   serializer: objectWith<Serializer>('serialize'),

@@ -56,6 +56,11 @@ export interface StompConnectionOptions extends StompCredentials {
   vhost?: string;
   /** Further headers for CONNECT, such as `client-id`. Default: none. */
   connectHeaders?: StompHeaderValues;
+  /**
+   * For sharing a broker: every queue and topic becomes `<namespace>.<name>`. A `StompConnection` takes whole
+   * names, and refuses those outside the namespace. Default: none.
+   */
+  namespace?: string;
   /** Node's TLS options. Turns TLS on whatever the URL's scheme. Certificates are verified by default. */
   tls?: ConnectionOptions | boolean;
   /** Called before every attempt to connect. Overrides every other login. Default: none. */

@@ -2,6 +2,7 @@ import type { ConnectionOptions } from 'node:tls';
 import * as check from '../../common/option-checks.js';
 import { DIALECTS } from '../../dialects/detection.js';
 import type { Dialect, StompDialect } from '../../dialects/dialect.js';
+import { namespaceFault } from '../../dialects/namespace.js';
 import {
   DEFAULT_MAX_FRAME_SIZE,
   VERSIONS,
@@ -21,7 +22,7 @@ type Option<Name extends keyof StompConnectionOptions> = NonNullable<StompConnec
 /** The options, checked and with their defaults. */
 export interface Settings extends Pick<
   StompConnectionOptions,
-  'credentials' | 'contentLength' | 'createStream' | 'trace'
+  'credentials' | 'namespace' | 'contentLength' | 'createStream' | 'trace'
 > {
   readonly endpoints: readonly Endpoint[];
   readonly connectHeaders: StompHeaders;
@@ -58,6 +59,12 @@ export function checkCredentials(given: unknown): StompCredentials {
 const durationOrForever: check.Check<number> = (value, name) =>
   value === Infinity || value === 'Infinity' ? Infinity : check.duration()(value, name);
 
+const namespace: check.Check<string> = (value, name) => {
+  const fault = namespaceFault(check.nonEmptyString(value, name));
+  if (fault !== undefined) throw check.invalidOption(name, fault);
+  return value as string;
+};
+
 const HOST_CHECKS = {
   login: oneLine,
   passcode: oneLine,
@@ -75,6 +82,7 @@ export const CONNECTION_CHECKS = {
   ...HOST_CHECKS,
   url: check.listOf(endpoint),
   connectHeaders: check.recordOf(oneLine),
+  namespace,
   credentials: check.callable<Option<'credentials'>>(),
   dialect: check.oneOf(Object.keys(DIALECTS) as StompDialect[]),
   heartbeat: check.booleanOr(
@@ -107,7 +115,7 @@ export const CONNECTION_CHECKS = {
 const TRANSPORT_OPTIONS = [
   ...['name', 'destinations', 'serializer', 'deserializer', 'telemetry', 'requestTimeout'],
   ...['prefetch', 'concurrency', 'retry', 'deadLetter', 'ack', 'ackPolicy', 'handlers'],
-  ...['timeout', 'breaker', 'maxCrashes', 'orderBy', 'bigIntegers'],
+  ...['timeout', 'breaker', 'maxCrashes', 'orderBy', 'bigIntegers', 'sends'],
 ];
 
 export function resolveSettings(options: StompConnectionOptions): Settings {
@@ -118,7 +126,6 @@ export function resolveSettings(options: StompConnectionOptions): Settings {
   const { endpoints, failover } = parseEndpoints(url, { login, passcode, vhost, tls }, heartbeat);
 
   return {
-    connectHeaders: {},
     connectTimeout: 10_000,
     startTimeout: 30_000,
     sendTimeout: 30_000,
@@ -130,6 +137,7 @@ export function resolveSettings(options: StompConnectionOptions): Settings {
     receipts: true,
     ...given,
     endpoints,
+    connectHeaders: withClientIdIn(given.namespace, given.connectHeaders ?? {}),
     dialect: given.dialect && DIALECTS[given.dialect],
     heartbeatTolerance: heartbeat.tolerance ?? 2,
     reconnect: {
@@ -138,6 +146,12 @@ export function resolveSettings(options: StompConnectionOptions): Settings {
       ...(given.reconnect === false ? { attempts: 0 } : groupOf(given.reconnect)),
     },
   };
+}
+
+/** A durable subscription is known by its `client-id`, so two namespaces must not share one. */
+function withClientIdIn(namespace: string | undefined, headers: StompHeaders): StompHeaders {
+  const id = headers['client-id'];
+  return namespace && id ? { ...headers, 'client-id': `${namespace}.${id}` } : headers;
 }
 
 function groupOf<Group extends object>(value: Group | true | undefined): Partial<Group> {

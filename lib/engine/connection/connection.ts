@@ -2,6 +2,7 @@ import { Emitter } from '../../common/emitter.js';
 import { invalidOption } from '../../common/option-checks.js';
 import { aborted, onAbort } from '../../common/waiting.js';
 import type { Dialect } from '../../dialects/dialect.js';
+import { requireNamespace } from '../../dialects/namespace.js';
 import { StompError } from '../../protocol/error.js';
 import type { StompConnectionEvents, StompConnectionInfo } from '../config/events.js';
 import { SessionManager } from './session-manager.js';
@@ -97,6 +98,8 @@ export class StompConnection extends Emitter<StompConnectionEvents> {
     const { subscribers, refusal } = this.#sessions;
     if (refusal) throw refusal;
     const request = toSubscribeRequest(destination, options);
+    const { namespace } = this.settings;
+    if (namespace !== undefined) requireNamespace(destination, request.headers, namespace);
     if (request.signal?.aborted) throw aborted(`the subscription to ${destination}`, request.signal);
     let id = request.id;
     if (id !== undefined && subscribers.has(id)) throw invalidOption('id', `is "${id}", which is in use`);

@@ -1,3 +1,4 @@
+import { requireNamespace } from '../../dialects/namespace.js';
 import type { OutgoingMessage } from '../../dialects/sending-rules.js';
 import type { Session } from '../session/session.js';
 import { requireScheduler } from './scheduler-probe.js';
@@ -11,6 +12,8 @@ export function prepareFor(
   message: OutgoingMessage,
   hasOneChance = false,
 ): Promise<void> | undefined {
+  const { namespace } = session.settings;
+  if (namespace !== undefined) requireNamespace(message.destination, message.headers, namespace);
   return (
     session.wire.prepare(message) ??
     session.existingQueues.prepare(message, hasOneChance) ??

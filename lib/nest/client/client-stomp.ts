@@ -147,6 +147,11 @@ export class ClientStomp extends ClientProxy<StompEvents> implements OnApplicati
     return this.close();
   }
 
+  /** @internal */
+  get settings(): TransportSettings {
+    return this.#settings;
+  }
+
   /** @internal Undefined until the client has been used. */
   get connection(): StompConnection | undefined {
     return this.#connections.main.current;

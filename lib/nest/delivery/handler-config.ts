@@ -6,12 +6,24 @@ import type { StompBreakerOptions } from '../options.js';
 /** A function of the user's that gets a message. */
 export type MessageFunction<Result> = (payload: unknown, context: StompContext) => Result;
 
+/** The method of a controller that a handler stands for. */
+export interface HandlerOrigin {
+  readonly className: string;
+  readonly prototype: object;
+  readonly method: string;
+}
+
 export interface Handler {
+  /** Known only in a description, because Nest does not tell a server. */
+  readonly origin?: HandlerOrigin;
   /** As Nest spells it. */
   readonly pattern: string;
   readonly callback: MessageFunction<unknown>;
   readonly match: MessageFunction<unknown> | undefined;
 }
+
+/** From this delay on, a retry waits on the broker, so that it does not take up the prefetch window. */
+export const LONG_RETRY_DELAY_MS = 2000;
 
 export interface RetryConfig extends Backoff {
   readonly attempts: number;

@@ -1,5 +1,5 @@
 import * as check from '../../common/option-checks.js';
-import { crashJournalOf, deadLetterQueueOf, userHeaders } from '../../engine/internal.js';
+import { crashJournalOf, deadLetterQueueOf, headersInNamespace, userHeaders } from '../../engine/internal.js';
 import { messageOf, StompError } from '../../protocol/error.js';
 import { MAX_DURATION } from '../../protocol/negotiation.js';
 import { destinationOf } from '../../messaging/patterns.js';
@@ -26,6 +26,9 @@ export interface Registration extends Omit<Handler, 'match'> {
   readonly extras: Record<string, unknown>;
 }
 
+/** A handler as its decorator declares it, before Nest has bound it to a server. */
+export type DeclaredHandler = Pick<Registration, 'rawPattern' | 'isEventHandler' | 'extras' | 'origin'>;
+
 /** The handlers of one subscription, with the options that they have set themselves. */
 export interface Draft {
   readonly destination: string;
@@ -36,7 +39,7 @@ export interface Draft {
 /** Checks a handler's extras, and lays the module's `handlers` option over them. */
 export function readHandler(
   registration: Registration,
-  { handlers = {}, destinations }: StompOptions,
+  { handlers = {}, destinations, namespace }: StompOptions,
 ): Draft {
   const { pattern, rawPattern, extras } = registration;
   try {
@@ -50,7 +53,7 @@ export function readHandler(
     if (typeof configured?.retry === 'object') own.retry = { ...retryOf(given.retry), ...configured.retry };
     if (configured?.headers) own.headers = { ...given.headers, ...configured.headers };
     return {
-      destination: destinationOf(rawPattern, destinations),
+      destination: destinationOf(rawPattern, destinations, namespace),
       own,
       members: [{ ...registration, match }],
     };
@@ -70,7 +73,7 @@ export function toConfig({ destination, own, members }: Draft, shared: StompOpti
     destination,
     group: own.group,
     selector: own.selector,
-    headers: userHeaders(own.headers, []),
+    headers: headersInNamespace(userHeaders(own.headers, []), shared.namespace),
     prefetch: prefetch ?? Math.max(concurrency ?? 0, 100),
     concurrency: concurrency ?? prefetch ?? 100,
     isSequential: concurrency === 1,
@@ -97,7 +100,7 @@ function deadLetterOf(destination: string, own: StompHandlerOptions, shared: Sto
   const given = own.deadLetter ?? shared.deadLetter;
   if (given === undefined) return deadLetterQueueOf(destination);
   if (given === false) return false;
-  const queue = destinationOf(given, shared.destinations);
+  const queue = destinationOf(given, shared.destinations, shared.namespace);
   // A shared `deadLetter` may well have a handler of its own.
   return queue === destination && own.deadLetter === undefined ? deadLetterQueueOf(destination) : queue;
 }

@@ -19,8 +19,8 @@ import { Reporter } from '../reporter.js';
 import { resolveTransportSettings, type TransportSettings } from '../settings.js';
 import type { ApplicationState } from './application-state.js';
 import { Listener } from './listener.js';
-import type { Registration } from './handler-options.js';
-import { planSubscriptions } from './subscriptions.js';
+import type { DeclaredHandler, Registration } from './handler-options.js';
+import { planSubscriptions, type SubscriptionPlan } from './subscriptions.js';
 
 /** Binds a handler to this transport in an application that has several: `@EventPattern('a', STOMP_TRANSPORT)`. */
 export const STOMP_TRANSPORT: symbol = Symbol.for('nestjs-stomp-transport');
@@ -67,8 +67,9 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
           'a plain object. Use a topic wildcard such as "/topic/orders.*", or bind the handler to its own transport.',
       );
     }
-    const pattern = this.normalizePattern(rawPattern as MsPattern);
-    this.#registrations.push({ pattern, rawPattern, callback, isEventHandler, extras });
+    const registration = this.#registrationOf({ rawPattern, isEventHandler, extras }, callback);
+    const { pattern } = registration;
+    this.#registrations.push(registration);
     // Not through the base class, whose chain of one pattern's handlers would tie separate groups together.
     if (!this.messageHandlers.has(pattern)) {
       this.messageHandlers.set(pattern, Object.assign(callback, { isEventHandler, extras }));
@@ -136,6 +137,22 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
     this.#application = application.on('change', () => this.#listener?.dispatch());
   }
 
+  /** @internal */
+  get settings(): TransportSettings {
+    return this.#settings;
+  }
+
+  /** @internal What `listen()` would subscribe to, once Nest had added these handlers. */
+  planFor(declared: readonly DeclaredHandler[]): SubscriptionPlan {
+    const fromControllers = declared
+      .filter(({ rawPattern }) => canBeDestination(rawPattern))
+      .map((handler) => this.#registrationOf(handler, () => undefined));
+    // Nest passes on each decorator's own object of extras. Any other handler was added by a direct call.
+    const known = new Set(declared.map(({ extras }) => extras));
+    const addedDirectly = this.#registrations.filter(({ extras }) => !known.has(extras));
+    return planSubscriptions([...fromControllers, ...addedDirectly], this.#settings.options);
+  }
+
   /** @internal Undefined until `listen()`. */
   get listener(): Listener | undefined {
     return this.#listener;
@@ -144,6 +161,10 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
   /** @internal True once Nest has given it handlers. */
   get hasHandlers(): boolean {
     return this.#registrations.length > 0;
+  }
+
+  #registrationOf(handler: DeclaredHandler, callback: Registration['callback']): Registration {
+    return { ...handler, pattern: this.normalizePattern(handler.rawPattern as MsPattern), callback };
   }
 
   #start(): Promise<void> {
@@ -203,7 +224,8 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
   }
 
   #setPaused(pattern: unknown, isPaused: boolean): void {
-    const destination = destinationOf(pattern, this.#settings.options.destinations);
+    const { destinations, namespace } = this.#settings.options;
+    const destination = destinationOf(pattern, destinations, namespace);
     const consumers = this.#listener?.consumers.filter(({ config }) => config.destination === destination);
     if (consumers?.length === 0) throw noHandler(destination);
     if (isPaused) this.#paused.add(destination);
