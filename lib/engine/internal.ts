@@ -1,4 +1,5 @@
 // What the layers above may use of the engine. Users get index.ts.
+export { isBrokerHeader } from '../dialects/broker-headers.js';
 export { BROWSING, type BrowsingRules } from '../dialects/browsing.js';
 export type { Dialect } from '../dialects/dialect.js';
 export { headersInNamespace, inNamespace, isInNamespace } from '../dialects/namespace.js';

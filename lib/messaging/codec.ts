@@ -1,30 +1,33 @@
 import { randomBytes } from 'node:crypto';
-import { whenReady, type Eventually } from '../common/sequence.js';
-import {
-  toOutgoing,
-  type OutgoingMessage,
-  type StompMessage,
-  type StompSendOptions,
-} from '../engine/internal.js';
+import { isPending, whenReady, type Eventually } from '../common/sequence.js';
+import type { StompContract } from '../contracts/contract.js';
+import type { OutgoingMessage, StompMessage } from '../engine/internal.js';
 import { messageOf, quote, StompError } from '../protocol/error.js';
 import type { StompHeaders } from '../protocol/frame.js';
+import { CallDeadlines } from './call-deadlines.js';
 import { readJson } from './json.js';
 import { destinationOf, type Destinations } from './patterns.js';
-import { decodePayload, encodePayload, requireTrueCharset, type Decoding } from './payloads.js';
+import { decodePayload, type Decoding } from './payloads.js';
 import { isRecord, type StompRecordOptions } from './record.js';
+import {
+  buildSendPath,
+  type Draft,
+  type Encoded,
+  type Packet,
+  type SendPath,
+  type SendPathOptions,
+} from './send-path.js';
+import { contractToSend, validatePayload, validateReply } from './validation.js';
 import { EXPECTS_REPLY, MESSAGE_ID, REPLY_MARKER, REQUEST_TIMEOUT, type ReplyMarker } from './wire.js';
 
-/** Nest 12's dispatch hook may attach `metadata`, such as a trace context. */
-export type Packet = { pattern: unknown; data: unknown; id?: string; metadata?: Record<string, string> };
+export type { Packet };
 
 /** The part of a client's or a server's settings that the codec reads. */
 export interface CodecSettings {
-  readonly options: {
+  readonly options: SendPathOptions & {
     readonly destinations?: Destinations;
     readonly namespace?: string;
-    readonly serializer?: { serialize(packet: unknown): unknown };
     readonly deserializer?: { deserialize(body: Buffer, options: Record<string, unknown>): unknown };
-    readonly bigIntegers?: 'number' | 'bigint';
   };
   readonly engine: { readonly maxFrameSize: number; readonly sendTimeout: number };
 }
@@ -34,10 +37,15 @@ export interface ReplyTarget {
   readonly destination: string;
   readonly correlationId: string;
   readonly persistent: boolean;
+  /** Set once the handler has been chosen, if it has one. */
+  contract?: StompContract;
 }
 
-/** Completed in place: a spread for each message costs more than its JSON. */
-type Draft = { -readonly [Key in keyof OutgoingMessage]: OutgoingMessage[Key] };
+/** What one frame of a reply holds. */
+export interface Response {
+  readonly response?: unknown;
+  readonly err?: unknown;
+}
 
 const NO_OPTIONS: StompRecordOptions = {};
 
@@ -47,11 +55,15 @@ export class Codec {
   private readonly idPrefix = `${randomBytes(12).toString('base64url')}.`;
   private ids = 0;
   private readonly replyDecoding: Decoding;
+  private readonly deadlines: CallDeadlines;
+  private builtPath: SendPath | undefined;
 
   constructor(
     private readonly settings: CodecSettings,
     private readonly reporter: { warnOnce(problem: string, detail: string): void },
+    private readonly onDispatch?: (packet: Packet) => void,
   ) {
+    this.deadlines = new CallDeadlines(settings);
     this.replyDecoding = this.decodingOf('a reply');
   }
 
@@ -64,40 +76,27 @@ export class Codec {
     return destinationOf(pattern, destinations, namespace);
   }
 
-  event(packet: Packet): Eventually<OutgoingMessage> {
-    return this.encode(this.addressOf(packet), packet, 'data', (message) => {
-      message.headers[MESSAGE_ID] ??= this.nextId();
-      return message;
-    });
+  /** `cause` holds the headers of the message whose context emits the event. */
+  event(packet: Packet, cause?: StompHeaders): Eventually<OutgoingMessage> {
+    const message = this.path.message(this.draftOf(packet, 'event', cause));
+    return isPending(message) ? message.then((ready) => this.asEvent(ready)) : this.asEvent(message);
   }
 
   request(packet: Packet, id: string, timeout: number): Eventually<OutgoingMessage> {
     packet.id = id;
-    return this.encode(this.addressOf(packet), packet, 'data', (message, { persistent = false }) => {
-      message.headers['correlation-id'] = id;
-      message.headers[EXPECTS_REPLY] = 'true';
-      message.headers[REQUEST_TIMEOUT] = String(timeout);
-      // Not every broker can both delay a message and let it expire.
-      if (!message.delay) message.timeToLive ??= timeout;
-      message.persistent = persistent;
-      return message;
-    });
+    const draft = this.draftOf(packet, 'request', undefined);
+    const message = this.path.message(draft);
+    if (!isPending(message)) return asRequest(message, draft, id, timeout);
+    return message.then((ready) => asRequest(ready, draft, id, timeout));
   }
 
   /** One value of a reply. Without a marker, it is the whole reply. */
   reply(target: ReplyTarget, response: unknown, marker?: 'next'): Eventually<OutgoingMessage> {
     const packet = { id: target.correlationId, response, isDisposed: marker === undefined };
-    return this.encode(
-      target.destination,
-      packet,
-      'response',
-      (message, { persistent = target.persistent }) => {
-        message.headers['correlation-id'] = target.correlationId;
-        if (marker) message.headers[REPLY_MARKER] = marker;
-        message.persistent = persistent;
-        return message;
-      },
-    );
+    const draft = newDraft(target.destination, packet, response, target.contract, undefined);
+    const message = this.path.reply(draft);
+    if (!isPending(message)) return asReply(message, draft, target, marker);
+    return message.then((ready) => asReply(ready, draft, target, marker));
   }
 
   /** The frame that ends a reply. It is JSON whatever the serializer, so that every caller can read it. */
@@ -112,29 +111,45 @@ export class Codec {
   }
 
   /** Makes the function that gives the payloads of one subscription's events and requests. */
-  decoderFor(destination: string): (message: StompMessage) => Eventually<unknown> {
+  decoderFor(destination: string, handlerTimeout?: number): (message: StompMessage) => Eventually<unknown> {
     if (this.settings.options.deserializer) {
-      return (message) =>
-        this.deserialize(message).then((packet) => (has(packet, 'data') ? packet.data : packet));
+      return async (message) => {
+        const packet = await this.deserialize(message, handlerTimeout);
+        return has(packet, 'data') ? packet.data : packet;
+      };
     }
     const decoding = this.decodingOf(`a message of ${destination}`);
     return (message) => decodePayload(message, decoding);
   }
 
-  /** What a reply holds. */
-  response(message: StompMessage): Eventually<{ response?: unknown; err?: unknown }> {
-    if (!this.settings.options.deserializer) return { response: decodePayload(message, this.replyDecoding) };
-    return this.deserialize(message).then((packet) =>
-      has(packet, 'response') || has(packet, 'err')
-        ? packet
-        : { response: has(packet, 'data') ? packet.data : packet },
-    );
+  /** The payload as the contract's schema gives it to a handler. */
+  validate(contract: StompContract, payload: unknown, handlerTimeout?: number): Eventually<unknown> {
+    return this.deadlines.limit(validatePayload(contract, payload), 'The schema', handlerTimeout);
+  }
+
+  /** What a reply holds. With a contract, that is the output of its schema. */
+  response(message: StompMessage, contract?: StompContract): Eventually<Response> {
+    const decoded = this.settings.options.deserializer
+      ? this.deserialize(message).then(toResponse)
+      : { response: decodePayload(message, this.replyDecoding) };
+    return contract ? this.validateResponse(decoded, contract) : decoded;
   }
 
   /** What a reply that is marked as an error holds. It is JSON whatever the deserializer. */
   error(message: StompMessage): unknown {
     const text = message.text();
     return readJson(text, this.replyDecoding) || text;
+  }
+
+  /** Fails all that still waits for a serializer, a deserializer or a schema. */
+  failWaiting(error: StompError): void {
+    this.deadlines.failAll(error);
+  }
+
+  /** Built on first use, because the test kit changes the settings of a client that exists already. */
+  private get path(): SendPath {
+    const { options, engine } = this.settings;
+    return (this.builtPath ??= buildSendPath(options, engine.maxFrameSize, this.deadlines, this.onDispatch));
   }
 
   private decodingOf(what: string): Decoding {
@@ -147,68 +162,90 @@ export class Codec {
     };
   }
 
-  private addressOf({ pattern, data }: Packet): string {
+  private draftOf(
+    packet: Packet,
+    kind: StompContract['~stomp'],
+    cause: StompHeaders | undefined,
+  ): Draft<Packet> {
+    const { pattern, data } = packet;
+    const contract = contractToSend(pattern, kind);
     const destination = this.destinationOf(pattern);
-    if (data !== undefined && data !== null) return destination;
-    const message = `The data for ${destination} is ${data}, which Nest does not send. Pass {} or ''.`;
-    throw new StompError('STOMP_INVALID_MESSAGE', message);
+    if (data === undefined || data === null) {
+      const message = `The data for ${destination} is ${data}, which Nest does not send. Pass {} or ''.`;
+      throw new StompError('STOMP_INVALID_MESSAGE', message);
+    }
+    // Hooks and serializers are written for plain patterns.
+    const plain = contract ? { ...packet, pattern: contract.pattern } : packet;
+    return newDraft(destination, plain, data, contract, cause);
   }
 
-  private encode<Key extends string>(
-    destination: string,
-    packet: Record<Key, unknown> & { metadata?: StompHeaders },
-    key: Key,
-    complete: (message: Draft, options: StompRecordOptions) => OutgoingMessage,
-  ): Eventually<OutgoingMessage> {
-    const given = packet[key];
-    const record = isRecord(given) ? given : undefined;
-    const value = record ? record.data : given;
-    const build = (payload: unknown, options = record?.options ?? NO_OPTIONS): OutgoingMessage =>
-      complete(this.build(destination, payload, options, packet.metadata), options);
-
-    const { serializer } = this.settings.options;
-    if (!serializer) return build(value);
-    return whenReady<unknown, OutgoingMessage>(
-      serializer.serialize({ ...packet, [key]: value }),
-      (result) => {
-        if (!isRecord(result)) return build(result);
-        const headers = { ...result.options.headers, ...record?.options.headers };
-        return build(result.data, { ...result.options, ...record?.options, headers });
-      },
-    );
-  }
-
-  private build(
-    destination: string,
-    value: unknown,
-    options: StompRecordOptions,
-    metadata?: StompHeaders,
-  ): OutgoingMessage {
-    const { type, content } = encodePayload(value);
-    const { priority } = options;
-    const sendOptions: StompSendOptions =
-      options === NO_OPTIONS && !metadata
-        ? options
-        : {
-            ...options,
-            headers: { ...metadata, ...options.headers, ...(priority !== undefined && { priority }) },
-          };
-    const message = toOutgoing(destination, content, sendOptions, this.settings.engine.maxFrameSize);
-    if (options.headers) requireTrueCharset(message);
-    message.headers['content-type'] ??= type;
-    if (options.messageId !== undefined) message.headers[MESSAGE_ID] = options.messageId;
+  private asEvent(message: Encoded): OutgoingMessage {
+    message.headers[MESSAGE_ID] ??= this.nextId();
     return message;
   }
 
-  private async deserialize(message: StompMessage): Promise<unknown> {
-    const { destination: channel, headers } = message;
-    const body = Buffer.from(message.bytes());
+  private validateResponse(decoded: Eventually<Response>, contract: StompContract): Eventually<Response> {
+    if (isPending(decoded)) return decoded.then((ready) => this.validateResponse(ready, contract));
+    if (decoded.err) return decoded;
+    const output = this.deadlines.limit(validateReply(contract, decoded.response), 'The schema');
+    return whenReady(output, (response) => ({ response }));
+  }
+
+  private async deserialize(message: StompMessage, handlerTimeout?: number): Promise<unknown> {
+    const packet = this.callDeserializer(Buffer.from(message.bytes()), message);
+    return await this.deadlines.limit(packet, 'The deserializer', handlerTimeout);
+  }
+
+  private async callDeserializer(
+    body: Buffer,
+    { destination: channel, headers }: StompMessage,
+  ): Promise<unknown> {
     try {
       return await this.settings.options.deserializer!.deserialize(body, { channel, headers });
     } catch (cause) {
       throw new StompError('STOMP_UNDECODABLE', `The deserializer failed: ${messageOf(cause)}`, { cause });
     }
   }
+}
+
+function newDraft<P>(
+  destination: string,
+  packet: P,
+  data: unknown,
+  contract: StompContract | undefined,
+  cause: StompHeaders | undefined,
+): Draft<P> {
+  const record = isRecord(data) ? data : undefined;
+  const payload = record ? record.data : data;
+  const options = record?.options ?? NO_OPTIONS;
+  return { destination, packet, contract, cause, payload, options, defaultHeaders: undefined };
+}
+
+function asRequest(message: Encoded, { options }: Draft, id: string, timeout: number): OutgoingMessage {
+  message.headers['correlation-id'] = id;
+  message.headers[EXPECTS_REPLY] = 'true';
+  message.headers[REQUEST_TIMEOUT] = String(timeout);
+  // Not every broker can both delay a message and let it expire.
+  if (!message.delay) message.timeToLive ??= timeout;
+  message.persistent = options.persistent ?? false;
+  return message;
+}
+
+function asReply(
+  message: Encoded,
+  { options }: Draft,
+  target: ReplyTarget,
+  marker?: 'next',
+): OutgoingMessage {
+  message.headers['correlation-id'] = target.correlationId;
+  if (marker) message.headers[REPLY_MARKER] = marker;
+  message.persistent = options.persistent ?? target.persistent;
+  return message;
+}
+
+function toResponse(packet: unknown): Response {
+  if (has(packet, 'response') || has(packet, 'err')) return packet;
+  return { response: has(packet, 'data') ? packet.data : packet };
 }
 
 function has<Key extends string>(value: unknown, key: Key): value is Record<Key, unknown> {

@@ -2,6 +2,8 @@ import { isAnyArrayBuffer, isMap, isPromise, isSet } from 'node:util/types';
 import {
   contentTypeOf,
   declaredCharset,
+  decodeText,
+  decompress,
   type OutgoingMessage,
   type StompMessage,
 } from '../engine/internal.js';
@@ -69,6 +71,25 @@ export function decodePayload(message: Readable, decoding = PLAIN_DECODING): unk
   const text = message.text();
   if (!isJson) return text;
   return text === '' ? undefined : readJson(text, decoding);
+}
+
+/** The value that a consumer will find in a message that is about to be sent. */
+export function decodeOutgoing(
+  { headers, body }: OutgoingMessage,
+  decoding: Decoding,
+  maxSize: number,
+): unknown {
+  const isPlainText = typeof body === 'string' && headers['content-encoding'] === undefined;
+  const bytes = (): Buffer => decompress(Buffer.from(body), headers, maxSize);
+  try {
+    return decodePayload(
+      { headers, bytes, text: () => (isPlainText ? body : decodeText(bytes(), headers)) },
+      decoding,
+    );
+  } catch (cause) {
+    const message = `No consumer could read this payload. ${messageOf(cause)}`;
+    throw new StompError('STOMP_INVALID_MESSAGE', message, { cause });
+  }
 }
 
 function guess(message: Readable, decoding: Decoding): unknown {

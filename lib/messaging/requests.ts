@@ -1,6 +1,7 @@
 import { Deadlines } from '../common/deadlines.js';
-import { Sequence } from '../common/sequence.js';
+import { isPending, Sequence, type Eventually } from '../common/sequence.js';
 import { timeOut } from '../common/waiting.js';
+import { contractOf, patternOf } from '../contracts/contract.js';
 import {
   SendRequest,
   type MessageListener,
@@ -11,7 +12,7 @@ import {
 } from '../engine/internal.js';
 import { StompError } from '../protocol/error.js';
 import type { StompHeaders } from '../protocol/frame.js';
-import type { Codec, Packet } from './codec.js';
+import type { Codec, Packet, Response } from './codec.js';
 import { isRecord } from './record.js';
 import { REPLY_INDEX, REPLY_MARKER } from './wire.js';
 import type { SendSpan, SendTracer } from './send-tracer.js';
@@ -27,6 +28,7 @@ export interface RequestConnections {
 
 interface Request {
   readonly id: string;
+  /** A plain pattern or a contract. */
   readonly pattern: unknown;
   readonly callback: Callback;
   readonly timeout: number;
@@ -35,18 +37,18 @@ interface Request {
   cancelTimeout?: () => void;
   /** How many values of a stream have arrived. */
   replies: number;
+  /** Keeps the frames of its reply in order, once one of them has had to wait for a deserializer or a schema. */
+  decoding?: Sequence;
   span?: SendSpan;
   connection?: StompConnection;
   /** Set until the broker has the request. */
   pendingSend?: PendingSend;
 }
 
-/** The requests that await a reply, by their correlation id. */
+/** The requests that await a reply, by their correlation id. No request waits for another. */
 export class Requests implements MessageListener {
   private readonly pending = new Map<string, Request>();
   private readonly deadlines: Deadlines<Request>;
-  private readonly encoding = new Sequence();
-  private readonly decoding = new Sequence();
 
   constructor(
     private readonly codec: Codec,
@@ -68,11 +70,13 @@ export class Requests implements MessageListener {
     const request: Request = { id, pattern: packet.pattern, callback, timeout, deadline: 0, replies: 0 };
     this.pending.set(id, request);
     this.startTimeout(request);
-    this.encoding.add(
-      () => this.codec.request(packet, id, timeout),
-      (message) => this.send(request, message),
-      (error) => this.fail(request, error),
-    );
+    try {
+      const message = this.codec.request(packet, id, timeout);
+      if (isPending(message)) void this.sendWhenReady(request, message);
+      else this.send(request, message);
+    } catch (error) {
+      this.fail(request, error);
+    }
     return () => this.forget(request);
   }
 
@@ -100,19 +104,27 @@ export class Requests implements MessageListener {
       if (!this.isNextInStream(request, message.headers)) return;
       if (marker === 'next') request.replies++;
     }
-    this.decoding.add(
-      () => {
-        if (marker === 'end') return {};
-        return marker === 'error' ? { err: this.codec.error(message) } : this.codec.response(message);
-      },
-      ({ err, response }) => (err ? this.fail(request, err) : this.pass(request, marker, response)),
-      (error) => this.failUnreadable(request, error as StompError),
-    );
+    let frame: Eventually<Response>;
+    try {
+      frame = this.decode(request, message, marker);
+    } catch (error) {
+      return this.failInTurn(request, error as StompError);
+    }
+    if (request.decoding || isPending(frame)) this.passInTurn(request, marker, frame);
+    else this.pass(request, marker, frame);
   }
 
   onSkipped(error: StompError, headers: StompHeaders): void {
     const request = this.requestOf(headers);
     if (request) this.failUnreadable(request, error);
+  }
+
+  private async sendWhenReady(request: Request, message: Promise<OutgoingMessage>): Promise<void> {
+    try {
+      this.send(request, await message);
+    } catch (error) {
+      this.fail(request, error);
+    }
   }
 
   private send(request: Request, message: OutgoingMessage): void {
@@ -138,9 +150,7 @@ export class Requests implements MessageListener {
     const index = Number(given);
     if (index > request.replies) {
       const problem = `The broker did not deliver value ${request.replies + 1} of its stream.`;
-      // Through the sequence, so that the values before the gap are passed on first.
-      const fail = (): void => this.failUnreadable(request, new StompError('STOMP_PROTOCOL_ERROR', problem));
-      this.decoding.add(() => undefined, fail, fail);
+      this.failInTurn(request, new StompError('STOMP_PROTOCOL_ERROR', problem));
     }
     return index === request.replies;
   }
@@ -155,7 +165,28 @@ export class Requests implements MessageListener {
     else this.deadlines.delete(request);
   }
 
-  private pass(request: Request, marker: string | undefined, response: unknown): void {
+  private decode(request: Request, message: StompMessage, marker: string | undefined): Eventually<Response> {
+    if (marker === 'end') return {};
+    if (marker === 'error') return { err: this.codec.error(message) };
+    return this.codec.response(message, contractOf(request.pattern));
+  }
+
+  private passInTurn(request: Request, marker: string | undefined, frame: Eventually<Response>): void {
+    (request.decoding ??= new Sequence()).add(
+      () => frame,
+      (ready) => this.pass(request, marker, ready),
+      (error) => this.failUnreadable(request, error as StompError),
+    );
+  }
+
+  /** The values that came before the error are passed on first. */
+  private failInTurn(request: Request, error: StompError): void {
+    const fail = (): void => this.failUnreadable(request, error);
+    (request.decoding ??= new Sequence()).add(() => undefined, fail, fail);
+  }
+
+  private pass(request: Request, marker: string | undefined, { err, response }: Response): void {
+    if (err) return this.fail(request, err);
     if (!this.pending.has(request.id)) return;
     if (marker === 'next') {
       this.stopTimeout(request);
@@ -189,22 +220,28 @@ export class Requests implements MessageListener {
   }
 
   private describe({ pattern }: Request): string {
-    return `the request ${JSON.stringify(pattern)}`;
+    return `the request ${JSON.stringify(patternOf(pattern))}`;
   }
 
   private timeoutOf(request: Request): StompError {
-    const { replies, connection, pattern } = request;
+    const { replies, connection } = request;
     const outage = connection?.connected ? undefined : connection?.outage;
-    const advice =
-      replies > 0
-        ? 'Its stream has stalled.'
-        : connection?.connected
-          ? `Check that a @MessagePattern handler, or a responder that echoes correlation-id, consumes ${this.codec.destinationOf(pattern)}. ` +
-            'In a hybrid application, handlers run only after connectMicroservice() and startAllMicroservices().'
-          : `It could not be sent. ${outage?.message ?? 'The broker has not answered yet.'}`;
     const what = `No ${replies > 0 ? 'further ' : ''}reply to ${this.describe(request)}`;
     const limit = request.cancelTimeout ? 'its own time-out' : 'requestTimeout';
-    const message = `${what} came within ${limit} (${request.timeout} ms). ${advice}`;
+    const message = `${what} came within ${limit} (${request.timeout} ms). ${this.adviceOnTimeout(request)}`;
     return new StompError('STOMP_TIMEOUT', message, { cause: outage });
+  }
+
+  private adviceOnTimeout({ replies, connection, decoding, pattern }: Request): string {
+    if (!connection) return 'It was not sent, because the serializer or the schema has not finished.';
+    if (decoding?.pending) return 'The deserializer or the schema has not finished with what has arrived.';
+    if (replies > 0) return 'Its stream has stalled.';
+    if (!connection.connected) {
+      return `It could not be sent. ${connection.outage?.message ?? 'The broker has not answered yet.'}`;
+    }
+    return (
+      `Check that a @MessagePattern handler, or a responder that echoes correlation-id, consumes ${this.codec.destinationOf(pattern)}. ` +
+      'In a hybrid application, handlers run only after connectMicroservice() and startAllMicroservices().'
+    );
   }
 }

@@ -4,6 +4,8 @@ import type { OutgoingMessage } from '../engine/internal.js';
 export interface SendSpan {
   /** The send has been confirmed, or has failed with `error`. */
   end(error?: unknown): void;
+  /** Its transaction was rolled back, so it counts in no metric. */
+  rollBack(error: unknown): void;
 }
 
 export interface SendTracer {

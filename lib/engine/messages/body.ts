@@ -12,6 +12,13 @@ const UTF8 = /^(?:utf-?8|(?:us-)?ascii)$/i;
 const TYPE_HEADER = /^content[-_]?type$/i;
 /** Where Java's modified UTF-8 differs: NUL, and a surrogate pair written as two characters. */
 const JAVA_SEQUENCE = /\xC0\x80|\xED[\xA0-\xAF][\x80-\xBF]\xED[\xB0-\xBF][\x80-\xBF]/g;
+/** How compressed data starts, in hex. */
+const COMPRESSION_MARKS = {
+  gzip: /^1f8b08/,
+  deflate: /^78(?:01|5e|9c|da)/,
+  zstd: /^28b52ffd/,
+  zip: /^504b0304/,
+};
 
 export function contentTypeOf(headers: StompHeaders): string | undefined {
   const type = headers['content-type'];
@@ -36,6 +43,8 @@ export function decompress(body: Buffer, headers: StompHeaders, limit: number): 
 
 /** A byte-order mark decides, then the declared charset, then UTF-8. */
 export function decodeText(bytes: Buffer, headers: StompHeaders): string {
+  // In a single-byte charset, gzip would pass for text.
+  if (bytes[0] === 0x1f) refuseCompressed(bytes, headers);
   const declared = declaredCharset(headers);
   const charset = markedCharset(bytes) ?? unmarkedUtf16(bytes, declared, headers) ?? declared;
   if (charset !== undefined && !UTF8.test(charset)) return decodeAs(charset, bytes);
@@ -45,6 +54,7 @@ export function decodeText(bytes: Buffer, headers: StompHeaders): string {
   if (!text.includes('\uFFFD') || isUtf8(bytes)) return text.charCodeAt(0) === 0xfeff ? text.slice(1) : text;
   const inXml = charset ? undefined : /^<\?xml[^>]*encoding=["']([\w-]+)/.exec(text.slice(0, 200))?.[1];
   if (inXml !== undefined) return decodeAs(inXml, bytes);
+  refuseCompressed(bytes, headers);
   throw undecodable('it is not valid UTF-8. If it is text, its content-type must name its charset');
 }
 
@@ -65,6 +75,18 @@ export function parseJson(text: string): unknown {
   } catch (cause) {
     throw undecodable(`it is not valid JSON (${messageOf(cause)})`, cause);
   }
+}
+
+function refuseCompressed(bytes: Buffer, headers: StompHeaders): void {
+  const start = bytes.toString('hex', 0, 4);
+  const [format] = Object.entries(COMPRESSION_MARKS).find(([, mark]) => mark.test(start)) ?? [];
+  if (format === undefined) return;
+  const advice = !COMPRESSED.test(format)
+    ? 'which is not supported; use gzip'
+    : codingsOf(headers).some((coding) => COMPRESSED.test(coding))
+      ? 'once more than its content-encoding says'
+      : `but has no header "content-encoding: ${format}"`;
+  throw undecodable(`it is compressed with ${format}, ${advice}`);
 }
 
 /** Spring AMQP puts the charset in this header too, as in `gzip:UTF-8`. */

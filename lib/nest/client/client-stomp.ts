@@ -11,7 +11,8 @@ import {
   type StompConnection,
 } from '../../engine/internal.js';
 import { StompError } from '../../protocol/error.js';
-import { Codec } from '../../messaging/codec.js';
+import { Codec, type Packet } from '../../messaging/codec.js';
+import type { EventData, PatternOrContract, RequestData } from '../../messaging/typed-calls.js';
 import { EventSender } from '../sending/event-sender.js';
 import type { StompEvents, StompStatus } from '../events.js';
 import type { StompOptions } from '../options.js';
@@ -28,6 +29,7 @@ export class ClientStomp extends ClientProxy<StompEvents> implements OnApplicati
   readonly #settings: TransportSettings;
   readonly #reporter = new Reporter(new Logger(ClientStomp.name), this._status$);
   readonly #connections: ClientConnections;
+  readonly #codec: Codec;
   readonly #events: EventSender;
   readonly #requests: Requests;
   #closing: Promise<void> | undefined;
@@ -37,7 +39,9 @@ export class ClientStomp extends ClientProxy<StompEvents> implements OnApplicati
   constructor(options: StompOptions = {}) {
     super();
     const settings = (this.#settings = resolveTransportSettings(options));
-    const codec = new Codec(settings, this.#reporter);
+    const codec = (this.#codec = new Codec(settings, this.#reporter, (packet) =>
+      this.callDispatchHook(packet),
+    ));
     const telemetry = new Telemetry(settings.options, () => this.#connections.main.current?.info);
     this.#connections = new ClientConnections(settings.options, (connection, role) => {
       this.#reporter.follow(connection, role);
@@ -70,10 +74,14 @@ export class ClientStomp extends ClientProxy<StompEvents> implements OnApplicati
 
   /**
    * Sends an event, whether or not the result is subscribed to. That completes on the broker's receipt, or
-   * within a transaction at once. A failure that nobody has subscribed to is logged.
+   * within a transaction at once. A failure that nobody has subscribed to is logged. With a contract, the payload is typed
+   * and validated.
    */
-  override emit<Result = void, Input = unknown>(pattern: unknown, data: Input): Observable<Result> {
-    const confirmed = this.dispatchEvent<Result>(this.#packetOf(pattern, data));
+  override emit<Result = void, Input = unknown, Kind = unknown>(
+    pattern: PatternOrContract<Kind, Input>,
+    data: EventData<Kind, Input>,
+  ): Observable<Result> {
+    const confirmed = this.dispatchEvent<Result>({ pattern, data });
     let listeners = 0;
     confirmed.catch((cause: unknown) => {
       if (listeners === 0) this.#reporter.failure('An emit that nobody subscribed to has failed', cause);
@@ -93,14 +101,15 @@ export class ClientStomp extends ClientProxy<StompEvents> implements OnApplicati
 
   /** Sends a request each time the result is subscribed to. Unsubscribing stops the wait for its replies. */
   // eslint-disable-next-line @typescript-eslint/no-explicit-any -- as in ClientProxy, so that callers compile unchanged
-  override send<Result = any, Input = unknown>(pattern: unknown, data: Input): Observable<Result> {
+  override send<Result = any, Input = unknown, Kind = unknown>(
+    pattern: PatternOrContract<Kind, Input, Result>,
+    data: RequestData<Kind, Input>,
+  ): Observable<Result> {
     return new Observable((subscriber) => {
       const observer = this.createObserver(subscriber);
       // The socket and the timer that answer are shared, and have the AsyncLocalStorage of some earlier caller.
       const caller = new AsyncResource('StompRequest');
-      return this.publish(this.#packetOf(pattern, data), (reply) =>
-        caller.runInAsyncScope(observer, null, reply),
-      );
+      return this.publish({ pattern, data }, (reply) => caller.runInAsyncScope(observer, null, reply));
     });
   }
 
@@ -172,6 +181,11 @@ export class ClientStomp extends ClientProxy<StompEvents> implements OnApplicati
     return this.#closing !== undefined;
   }
 
+  /** @internal The server of the same connection calls it too, for `context.emit()`. Nest 11 has no such hook. */
+  callDispatchHook(packet: Packet): void {
+    this.onDispatchHook?.(packet);
+  }
+
   /** @internal Lets the test kit lead a client that has not connected yet to its own broker. */
   redirect(override: (options: StompOptions) => StompOptions): void {
     const { options } = this.#settings;
@@ -192,11 +206,6 @@ export class ClientStomp extends ClientProxy<StompEvents> implements OnApplicati
     return this.#requests.start(packet, callback);
   }
 
-  #packetOf(pattern: unknown, data: unknown): ReadPacket {
-    // Nest 11 has no dispatch hook, and so no `createPacket` to call it.
-    return this.onDispatchHook ? this.createPacket(pattern, data) : { pattern, data };
-  }
-
   #sendEvent(message: OutgoingMessage, done: Done): void {
     if (this.#isShut) return done(this.#closed());
     this.#connections.forEvents().submit(new Send(message, this.#settings.engine.receipts, done));
@@ -205,10 +214,11 @@ export class ClientStomp extends ClientProxy<StompEvents> implements OnApplicati
   async #shutDown(): Promise<void> {
     const { gracePeriod } = this.#settings.engine;
     const deadline = performance.now() + gracePeriod;
-    const serializing = this.#events.sequence.pending;
-    if (serializing) await finishesWithin(gracePeriod, serializing);
+    const { encoding } = this.#events;
+    if (encoding) await finishesWithin(gracePeriod, encoding);
     this.#isShut = true;
     this.#requests.failAll();
+    this.#codec.failWaiting(this.#closed());
     await this.#connections.close(Math.max(deadline - performance.now(), 0));
   }
 

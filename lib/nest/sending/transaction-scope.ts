@@ -1,8 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { isPending, type Eventually } from '../../common/sequence.js';
 import type { OutgoingMessage } from '../../engine/internal.js';
+import type { SendSpan } from '../../messaging/send-tracer.js';
 import { StompError } from '../../protocol/error.js';
-import type { SendSpan } from '../telemetry/telemetry.js';
 
 /** Costs nothing until the first transaction runs. */
 const storage = new AsyncLocalStorage<TransactionScope | undefined>();
@@ -119,7 +119,7 @@ export class TransactionScope {
     this.fault ??= { error };
     for (const emit of this.held.splice(0)) {
       Promise.resolve(emit).then(
-        ({ span }) => span?.end(error),
+        ({ span }) => span?.rollBack(error),
         () => undefined,
       );
     }

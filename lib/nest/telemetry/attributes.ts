@@ -4,6 +4,7 @@ import type { StompConnectionInfo, StompMessage } from '../../engine/internal.js
 import { StompError } from '../../protocol/error.js';
 import type { StompHeaders } from '../../protocol/frame.js';
 import { MESSAGE_ID } from '../../messaging/wire.js';
+import type { MetricNames } from './metric-names.js';
 
 const SYSTEMS = { rabbitmq: 'rabbitmq', activemq: 'activemq', artemis: 'activemq', generic: 'stomp' };
 const TEMPORARY = /^\/(?:(?:remote-)?temp-(?:queue|topic)|reply-queue)\//;
@@ -18,11 +19,18 @@ export function brokerAttributes(info: StompConnectionInfo | undefined): Attribu
   });
 }
 
-/** The name of a temporary destination is new for each connection, which is too many for span names and metrics. */
-export function destinationAttributes(destination: string): Attributes {
-  return TEMPORARY.test(destination)
-    ? { 'messaging.destination.temporary': true }
-    : { 'messaging.destination.name': destination };
+/** For span names and metrics, which need few values. A temporary destination is new for each connection. */
+export function destinationAttributes(destination: string, names: MetricNames): Attributes {
+  if (TEMPORARY.test(destination)) return { 'messaging.destination.temporary': true };
+  const template = names.templateOf(destination);
+  return template === undefined
+    ? { 'messaging.destination.name': destination }
+    : { 'messaging.destination.template': template };
+}
+
+/** For a span, which has room for the full name where metrics have only a template. */
+export function nameAttribute(destination: string): Attributes {
+  return TEMPORARY.test(destination) ? {} : { 'messaging.destination.name': destination };
 }
 
 /** For the span of a wildcard's message: the wildcard is the template, and the message's own topic is the name. */

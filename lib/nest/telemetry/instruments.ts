@@ -5,6 +5,7 @@ import {
   type StompConnectionInfo,
   type StompMessage,
 } from '../../engine/internal.js';
+import type { SendSpan } from '../../messaging/send-tracer.js';
 import { reasonOf } from '../reason.js';
 import {
   brokerAttributes,
@@ -12,8 +13,10 @@ import {
   destinationAttributes,
   errorType,
   messageAttributes,
+  nameAttribute,
   wildcardAttributes,
 } from './attributes.js';
+import { MetricNames } from './metric-names.js';
 
 const SCOPE = 'nestjs-stomp-transport';
 const MESSAGES = { unit: '{message}' };
@@ -24,13 +27,13 @@ const SECONDS = {
   },
 };
 
+// All clients and servers of a process write to the same metrics, so they share these limits.
+const SENT_TO = new MetricNames(100, 500);
+const SUBSCRIBED_TO = new MetricNames(250, 500);
+
 type Operation = 'send' | 'process';
 
 export type Counter = 'retried' | 'deadLettered' | 'dropped' | 'openBreakers';
-
-export interface SendSpan {
-  readonly end: (error?: unknown) => void;
-}
 
 interface Meters extends Record<Counter, OpenTelemetry.Counter> {
   readonly sent: OpenTelemetry.Counter;
@@ -40,7 +43,9 @@ interface Meters extends Record<Counter, OpenTelemetry.Counter> {
 }
 
 /** An operation under way. Its `attributes` are few enough in their values to go on metrics too. */
-interface Measurement extends SendSpan {
+interface Measurement {
+  /** Ends the span, and records the duration. */
+  readonly end: (error?: unknown) => void;
   readonly span: OpenTelemetry.Span;
   readonly attributes: OpenTelemetry.Attributes;
 }
@@ -64,11 +69,11 @@ export class Instruments {
     const hasOwnContext = links.length > 0;
     const { span, attributes, end } = this.start(
       'send',
-      { ...brokerAttributes(info()), ...destinationAttributes(destination) },
+      { ...brokerAttributes(info()), ...destinationAttributes(destination, SENT_TO) },
       {
         kind: hasOwnContext ? SpanKind.CLIENT : SpanKind.PRODUCER,
         links,
-        attributes: messageAttributes(headers),
+        attributes: { ...messageAttributes(headers), ...nameAttribute(destination) },
       },
       parent,
     );
@@ -80,6 +85,7 @@ export class Instruments {
         end(error);
         this.currentMeters().sent.add(1, attributes);
       },
+      rollBack: (error) => this.endSpan(span, error),
     };
   }
 
@@ -93,11 +99,12 @@ export class Instruments {
     const parent = propagation.extract(ROOT_CONTEXT, headers);
     const shared = {
       ...brokerAttributes(source.info),
-      ...destinationAttributes(source.spec.destination),
+      ...destinationAttributes(source.spec.destination, SUBSCRIBED_TO),
       'messaging.consumer.group.name': source.spec.group,
     };
     const own = {
       ...messageAttributes(headers),
+      ...nameAttribute(source.spec.destination),
       ...wildcardAttributes(message),
       'messaging.stomp.attempt': attempt,
     };
@@ -130,7 +137,7 @@ export class Instruments {
     const attributes = defined({
       // Not the server's address: a breaker may open on one broker and close on another.
       'messaging.system': brokerAttributes(info)['messaging.system'],
-      'messaging.destination.name': destination,
+      ...destinationAttributes(destination, SUBSCRIBED_TO),
       'messaging.consumer.group.name': group,
     });
     this.currentMeters()[counter].add(amount, attributes);
@@ -148,13 +155,14 @@ export class Instruments {
     options: OpenTelemetry.SpanOptions,
     parent: OpenTelemetry.Context,
   ): Measurement {
-    const { trace, SpanStatusCode } = this.api;
+    const { trace } = this.api;
     const attributes = defined({
       ...shared,
       'messaging.operation.name': operation,
       'messaging.operation.type': operation,
     });
-    const destination = attributes['messaging.destination.name'] as string | undefined;
+    const destination = (attributes['messaging.destination.name'] ??
+      attributes['messaging.destination.template']) as string | undefined;
     const name = destination === undefined ? operation : `${operation} ${destination}`;
     const span = trace
       .getTracer(SCOPE)
@@ -162,15 +170,20 @@ export class Instruments {
     const startedAt = performance.now();
 
     const end = (error?: unknown): void => {
-      if (error !== undefined) {
-        span.setAttribute('error.type', (attributes['error.type'] = errorType(error)));
-        span.setStatus({ code: SpanStatusCode.ERROR, message: reasonOf(error) });
-        if (error instanceof Error) span.recordException(error);
-      }
-      span.end();
+      if (error !== undefined) attributes['error.type'] = errorType(error);
+      this.endSpan(span, error);
       this.currentMeters()[operation].record((performance.now() - startedAt) / 1000, attributes);
     };
     return { span, attributes, end };
+  }
+
+  private endSpan(span: OpenTelemetry.Span, error: unknown): void {
+    if (error !== undefined) {
+      span.setAttribute('error.type', errorType(error));
+      span.setStatus({ code: this.api.SpanStatusCode.ERROR, message: reasonOf(error) });
+      if (error instanceof Error) span.recordException(error);
+    }
+    span.end();
   }
 
   /** Unlike a tracer, a meter does not follow a provider that is registered later. */

@@ -1,7 +1,8 @@
 import { Logger } from '@nestjs/common';
 import type { OutgoingMessage, StompConnectionInfo, StompMessage } from '../../engine/internal.js';
+import type { SendSpan, SendTracer } from '../../messaging/send-tracer.js';
 import { loadApi } from './load-api.cjs';
-import { Instruments, type Counter, type SendSpan } from './instruments.js';
+import { Instruments, type Counter } from './instruments.js';
 
 /** Where the OpenTelemetry API keeps what an SDK has registered. */
 const REGISTRY = Symbol.for('opentelemetry.js.api.1');
@@ -10,10 +11,8 @@ const NO_API =
   'An OpenTelemetry SDK is registered, but @opentelemetry/api cannot be loaded, so messages get no spans or ' +
   'metrics. Install it beside the application, put it in the bundle, or set the option "telemetry: false".';
 
-export type { SendSpan };
-
 /** Spans and metrics. Until an SDK has been registered, it is one property lookup for each message. */
-export class Telemetry {
+export class Telemetry implements SendTracer {
   readonly isEnabled: boolean;
   private instruments: Instruments | false | undefined;
 
