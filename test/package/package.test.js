@@ -1,5 +1,5 @@
 // Installs the package outside the checkout, as users do, and uses it there. Needs the npm registry.
-// released/ holds the projects and programs of the first release, which must keep working. New ones go in programs/.
+// released/ holds the projects and programs of earlier releases, which must keep working. New ones go in programs/.
 import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
 import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, symlinkSync } from 'node:fs';
@@ -77,6 +77,8 @@ function addExamples(project) {
 function addNestPrograms(project) {
   addExamples(project);
   project.copy(checkout.path('test/package/released/shared'), 'src');
+  project.copy(checkout.path('test/package/released/8e1a088'), 'src');
+  project.copy(project.path('src/stored-messages.json'), 'stored-messages.json');
   project.copy(checkout.path('test/package/programs/nest-internals.ts'), 'src/nest-internals.ts');
   project.copy(checkout.path('test/package/programs/released-types.ts'), 'src/released-types.ts');
 }
@@ -178,6 +180,10 @@ describe('the package', { concurrency: true }, () => {
       it("runs the released README's example", (t) => runExample(t, project, 'readme'));
       it('replies, retries, validates, commits, drains and traces', () =>
         runTests(project, 'dist/transport.js'));
+      it('runs the programs of the second release, and opens its stored messages', async () => {
+        await runTests(project, 'dist/api.js');
+        await runTests(project, 'dist/behaviour.js');
+      });
       it("works with Nest's private parts, and with Fastify alone", () => {
         assert.ok(!existsSync(project.path('node_modules/@nestjs/platform-express')));
         return runTests(project, 'dist/nest-internals.js');
