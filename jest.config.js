@@ -37,8 +37,8 @@ const lockedDownBroker = (name, family) => ({
 
 export default {
   testTimeout: 60_000,
-  // The tests mostly wait, so even two cores have room for two workers. Jest's default would be one.
-  maxWorkers: Math.max(2, Math.floor(availableParallelism() / 2)),
+  // The tests mostly wait, so there is room for more workers than cores. Jest's default on two cores is one.
+  maxWorkers: Math.max(4, availableParallelism()),
   projects: [
     project('local', 'embedded', [
       'test/unit',

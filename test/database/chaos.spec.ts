@@ -9,6 +9,8 @@ import { afterTest, eventually, startProxy, useOwnBroker } from '../support/inde
 import { buildRecipe, createDatabase, Service } from './recipe.js';
 
 const ROUNDS = Number(process.env.RECIPE_ROUNDS ?? 1);
+const ALL_BROKERS = ['rabbitmq', 'rabbitmq4', 'activemq', 'activemq6', 'artemis'] as const;
+const BROKERS = ALL_BROKERS.filter((name) => process.env.RECIPE_BROKERS?.split(',').includes(name) ?? true);
 const PATIENCE = 90_000;
 /** How many events must get through after each fault, before the next. */
 const EVENTS_BETWEEN_FAULTS = 50;
@@ -49,7 +51,7 @@ async function proxyTo(url: string) {
   return proxy;
 }
 
-describe.each(['rabbitmq', 'rabbitmq4', 'activemq', 'activemq6', 'artemis'] as const)('on %s', (name) => {
+describe.each(BROKERS)('on %s', (name) => {
   const broker = useOwnBroker(name);
 
   it(
