@@ -1,26 +1,15 @@
 import type { Escaping } from '../protocol/escaping.js';
-import type { StompAckMode, StompFrame, StompHeaders, StompVersion } from '../protocol/frame.js';
+import type { StompFrame, StompHeaders, StompVersion } from '../protocol/frame.js';
 import type { CopyRules } from './copy-rules.js';
-import type { SendingRules } from './sending-rules.js';
+import type { Access, AccessQuestion, Ask } from './probing.js';
+import type { OutgoingMessage, SendingRules } from './sending-rules.js';
+import type { SubscriptionSpec } from './subscription-spec.js';
 import type { WireRules } from './wire-rules.js';
 
 /** A family of brokers that behave alike. */
 export type StompDialect = 'rabbitmq' | 'activemq' | 'artemis' | 'generic';
 
-/** A subscription, in terms that mean the same on every broker. */
-export interface SubscriptionSpec {
-  readonly destination: string;
-  readonly ack: StompAckMode;
-  readonly prefetch: number;
-  readonly group?: string;
-  readonly selector?: string;
-  /** The user's own SUBSCRIBE headers. */
-  readonly headers?: StompHeaders;
-  /** Queues that a wildcard must not match. */
-  readonly except?: readonly string[];
-  /** True if a queue is known to have the name of this topic. */
-  readonly hasNamesake?: boolean;
-}
+export type { SubscriptionSpec };
 
 /** For a broker whose flow control counts bytes, not messages. */
 export interface ByteWindowRules {
@@ -37,15 +26,28 @@ export interface NamesakeRules {
   isFromQueue(message: StompHeaders): boolean;
 }
 
-/** For a broker that deletes a subscription's queue when it refuses the SUBSCRIBE. `refusal` is in its words. */
-export interface TrialRules {
-  /** A SUBSCRIBE with a throwaway queue that is refused whenever the real one would be. Unset if nothing is at risk. */
-  headersFor(spec: SubscriptionSpec): StompHeaders | undefined;
-  /** True if only the throwaway queue was refused. */
-  isInconclusive(refusal: string): boolean;
-  /** The address of the subscription's queue that neither creates nor deletes it. */
-  existingQueue(spec: SubscriptionSpec): string | undefined;
-  isMissing(refusal: string): boolean;
+/** What the broker's answers have shown about the way to a queue. Empty if the destination can be used as written. */
+export interface QueueRoute {
+  /** The destination to write instead. */
+  readonly address?: string;
+  /** Set if the frame must not be written at all. Says why. */
+  readonly refusal?: string;
+  readonly warning?: string;
+}
+
+/** For a broker on which using a queue also declares it, and that has another address for a queue that exists. */
+export interface ExistingQueueRules {
+  /** True if the broker has refused a declaration that the other address would have avoided. */
+  isRefusedDeclaration(brokerMessage: string): boolean;
+  isMissing(brokerMessage: string): boolean;
+  /** Messages with one key take one route. Undefined if the destination is always used as written. */
+  keyOf(message: OutgoingMessage): string | undefined;
+  /** True if, without asking first, a dead letter could be dropped, or be stored less safely than its original. */
+  isDeadLetterAtRisk(destination: string, source: SubscriptionSpec): boolean;
+  routeMessage(ask: Ask, message: OutgoingMessage): Promise<QueueRoute>;
+  /** True if the broker would delete the subscription's queue when it refuses the SUBSCRIBE. */
+  isQueueAtRisk(spec: SubscriptionSpec): boolean;
+  routeSubscription(ask: Ask, spec: SubscriptionSpec): Promise<QueueRoute>;
 }
 
 /** How to make a queue that stays while it is idle: these frames in turn, on a session with these headers. */
@@ -79,6 +81,8 @@ export interface Dialect extends SendingRules {
   escaping(version: StompVersion): [StompVersion, Escaping];
   meaningOf(error: StompFrame, version: StompVersion): ErrorMeaning;
   errorText(error: StompFrame): string;
+  /** True for an ERROR that gives no reason, and that another one with the reason may follow. */
+  isVagueError?(error: StompFrame): boolean;
 
   /** The headers of the SUBSCRIBE. `ack` may be stricter than what was asked for. */
   subscribeHeaders(spec: SubscriptionSpec): StompHeaders;
@@ -101,9 +105,13 @@ export interface Dialect extends SendingRules {
   readonly acksByMessageId?: boolean;
   readonly byteWindow?: ByteWindowRules;
   readonly namesakes?: NamesakeRules;
-  readonly trial?: TrialRules;
-  /** Set where the broker may delete the queue that the SUBSCRIBE would make, once it is empty and unread. */
+  readonly existingQueues?: ExistingQueueRules;
+  /** Creates the subscription's queue so that it stays, where the broker may delete one that is empty and unread. */
   lastingQueue?(spec: SubscriptionSpec): LastingQueue | undefined;
+  /** Finds out whether a destination can be used, without taking or delivering a message. Unset: by the common probes. */
+  checkAccess?(ask: Ask, question: AccessQuestion): Promise<Access>;
+  /** The headers that keep a SUBSCRIBE from getting any message. Unset where there are none. */
+  readonly takesNothing?: StompHeaders;
   /** Whether a group can also share `/exchange/<name>/<key>`. */
   readonly groupsExchanges?: boolean;
   /** The SUBSCRIBE headers with which a new session reads on after `last`, where the broker keeps no position. */

@@ -1,6 +1,7 @@
 import { EMBEDDED_COPIES } from './copy-rules.js';
 import type { Dialect } from './dialect.js';
 import { commonSubscribeHeaders, generic, jmsSendHeaders } from './generic.js';
+import { ACCESS_OK, NOT_CHECKED } from './probing.js';
 import { EMBEDDED_WIRE } from './wire-rules.js';
 
 /** This package's own `StompBroker`: generic STOMP, with groups and delays. */
@@ -19,6 +20,9 @@ export const embedded: Dialect = {
   },
   groupQueueAddress: (topic, group) => `/group-queue/${group}/${topic.slice('/topic/'.length)}`,
   isTemporary: (destination) => destination.startsWith('/remote-temp-queue/'),
+  // It has no rights, and creates whatever is used.
+  checkAccess: (_ask, { destination }) =>
+    Promise.resolve(/^\/(?:queue|topic)\//.test(destination) ? ACCESS_OK : NOT_CHECKED),
   copies: EMBEDDED_COPIES,
   wire: EMBEDDED_WIRE,
 };

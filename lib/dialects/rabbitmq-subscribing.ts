@@ -1,15 +1,14 @@
-import { randomUUID } from 'node:crypto';
 import type { StompHeaders } from '../protocol/frame.js';
 import { spellWildcard, unsupported } from './checks.js';
 import type { Dialect, SubscriptionSpec } from './dialect.js';
 import { groupQueueNameOf } from './queue-names.js';
+import { addressOfQueue } from './rabbitmq-probes.js';
 
 /** From version 4, a quorum queue drops a message that has been returned 20 times, clean disconnects included. */
 const SAFE_DELIVERY_COUNT = 15;
 /** A subscription to one of these makes a queue, and binds it to an exchange. */
 const BOUND = /^\/(?:topic|exchange)\//;
 const STREAM_OFFSET = 'x-stream-offset';
-const TRIAL = '.trial-';
 
 /** How RabbitMQ takes subscriptions. */
 export const rabbitmqSubscribing = {
@@ -25,13 +24,13 @@ export const rabbitmqSubscribing = {
       'prefetch-count': String(prefetch),
       ...(group && { 'x-queue-name': groupQueueName(destination, group), durable: 'true' }),
       // Newer versions make the queue exclusive by default, and so delete it with its connection.
-      ...(hasLastingBinding(spec) && { 'auto-delete': 'false', exclusive: 'false' }),
+      ...(hasDurableQueue(spec) && { 'auto-delete': 'false', exclusive: 'false' }),
     };
   },
   groupsExchanges: true,
   hasAckTimeout: true,
-  keepsMessages: (spec) => (BOUND.test(spec.destination) ? hasLastingBinding(spec) : !isStream(spec.headers)),
-  groupQueueAddress: (topic, group) => addressOf(groupQueueName(topic, group)),
+  keepsMessages: (spec) => (BOUND.test(spec.destination) ? hasDurableQueue(spec) : !isStream(spec.headers)),
+  groupQueueAddress: (topic, group) => addressOfQueue(groupQueueName(topic, group)),
   isNearDeliveryLimit: (headers) => Number(headers['x-delivery-count']) >= SAFE_DELIVERY_COUNT,
   requeueAddress(subscribed, message) {
     // Every reader of a stream would get the copy.
@@ -50,30 +49,6 @@ export const rabbitmqSubscribing = {
     const mayBeStream = isStream(subscribe) || subscribe.destination?.startsWith('/amq/queue/');
     return mayBeStream ? { [STREAM_OFFSET]: `offset=${Number(offset) + 1}` } : undefined;
   },
-
-  // When it cannot bind a subscription's queue or consume from it, the plugin deletes that queue with its messages.
-  trial: {
-    headersFor(spec) {
-      // A consistent-hash exchange, whose keys are weights, would give the trial queue a share of its messages.
-      if (!hasLastingBinding(spec) || /^\/exchange\/[^/]+\/\d+$/.test(spec.destination)) return undefined;
-      const name = lastingQueueName(spec)?.slice(0, 200) ?? 'stomp-subscription';
-      return {
-        destination: spellWildcard(spec.destination, '#'),
-        ack: 'client-individual',
-        'prefetch-count': '1',
-        // Rights are given by patterns of names, so the name begins like the real one.
-        'x-queue-name': name + TRIAL + randomUUID().slice(0, 8),
-        'auto-delete': 'true',
-        exclusive: 'true',
-      };
-    },
-    isInconclusive: (refusal) => refusal.includes(TRIAL),
-    existingQueue(spec) {
-      const name = lastingQueueName(spec);
-      return name && addressOf(name);
-    },
-    isMissing: (refusal) => refusal.includes('NOT_FOUND - no queue'),
-  },
 } satisfies Partial<Dialect>;
 
 function groupQueueName(destination: string, group: string): string {
@@ -83,17 +58,12 @@ function groupQueueName(destination: string, group: string): string {
   return groupQueueNameOf(isExchange ? `${name}/`.replace('/', '@').replace(/\/$/, '') : name, group);
 }
 
-function lastingQueueName({ destination, group, headers }: SubscriptionSpec): string | undefined {
+export function durableQueueName({ destination, group, headers }: SubscriptionSpec): string | undefined {
   return headers?.['x-queue-name'] ?? (group && groupQueueName(destination, group));
 }
 
-/** The plugin reads %2F in a destination as "/", so a queue that has %2F in its name has no address. */
-function addressOf(queue: string): string | undefined {
-  return queue.includes('%2F') ? undefined : `/amq/queue/${queue.replaceAll('/', '%2F')}`;
-}
-
 /** True if the subscription's queue outlives the session, and the next session finds it again. */
-function hasLastingBinding({ destination, group, headers = {} }: SubscriptionSpec): boolean {
+export function hasDurableQueue({ destination, group, headers = {} }: SubscriptionSpec): boolean {
   if (!BOUND.test(destination) || headers.exclusive === 'true') return false;
   if (group !== undefined) return headers['auto-delete'] !== 'true';
   const hasFixedName =

@@ -5,7 +5,10 @@ import { RABBITMQ_COPIES } from './copy-rules.js';
 import type { Dialect } from './dialect.js';
 import { commonSendHeaders, generic } from './generic.js';
 import { roundedDelayOf } from './queue-names.js';
-import { delayedSendHeaders, QUEUE_HEADERS, targetDeclaration } from './rabbitmq-delay.js';
+import { rabbitmqAccess } from './rabbitmq-access.js';
+import { delayedSendHeaders, targetDeclaration } from './rabbitmq-delay.js';
+import { differingArgument } from './rabbitmq-probes.js';
+import { RABBITMQ_QUEUES } from './rabbitmq-queues.js';
 import { rabbitmqSubscribing } from './rabbitmq-subscribing.js';
 import { RABBITMQ_WIRE } from './wire-rules.js';
 
@@ -19,9 +22,6 @@ const SURVIVABLE = /^(?:Invalid|Unknown|Missing|Bad transaction|Subscription not
 /** Errors about the session, an ACK, or a delivery that crossed an UNSUBSCRIBE: no receipt is owed for those. */
 const UNPROVOKED =
   /connection_forced|shutdown|AMQP (?:connection|channel) died|Server cancelled|(?:Subscription|Message) not found|delivery (?:tag|acknowledgement)/i;
-
-const EXISTING_QUEUE_ADVICE =
-  'The queue exists with other arguments: address it as /amq/queue/<name>, or repeat them as headers.';
 
 /** RabbitMQ with its STOMP or Web STOMP plugin. */
 export const rabbitmq: Dialect = {
@@ -39,8 +39,12 @@ export const rabbitmq: Dialect = {
   },
   errorText(error) {
     const words = generic.errorText(error);
-    return isMismatch(words) ? `${words}. ${EXISTING_QUEUE_ADVICE}` : words;
+    const argument = differingArgument(words);
+    if (argument === undefined) return words;
+    return `${words}. The queue exists with another "${argument}": change or remove that header.`;
   },
+  // A refused declaration closes the plugin's channel. The next frame may find it closed before the plugin knows why.
+  isVagueError: ({ headers }) => headers.message === 'Processing error',
 
   knownToSendReceipts: true,
   refusalEndsSession: 'yes',
@@ -65,15 +69,8 @@ export const rabbitmq: Dialect = {
     return headers;
   },
   declaration: targetDeclaration,
-  existingQueues: {
-    isMismatch,
-    addressOf: (destination, headers) =>
-      /^\/queue\/[^/]+$/.test(destination) && !QUEUE_HEADERS.some((name) => name in headers)
-        ? `/amq${destination}`
-        : undefined,
-    // No client may create a queue whose name starts with "amq.".
-    nowhere: '/amq/queue/amq.nowhere',
-  },
+  existingQueues: RABBITMQ_QUEUES,
+  checkAccess: rabbitmqAccess,
 
   ...rabbitmqSubscribing,
   // It carries out a transaction step by step, and goes on to the ACK after some refusals.
@@ -84,10 +81,6 @@ export const rabbitmq: Dialect = {
   copies: RABBITMQ_COPIES,
   wire: RABBITMQ_WIRE,
 };
-
-function isMismatch(words: string): boolean {
-  return words.includes('inequivalent arg');
-}
 
 /** It would refuse these without ending the session, and so go on with the rest of a transaction. */
 function requireDestination(destination: string): void {

@@ -1,4 +1,5 @@
 import type { StompHeaders, StompVersion } from '../protocol/frame.js';
+import type { SubscriptionSpec } from './subscription-spec.js';
 
 /** A message to send, in terms that mean the same on every broker. */
 export interface OutgoingMessage {
@@ -10,19 +11,8 @@ export interface OutgoingMessage {
   readonly delay?: number;
   /** Unset leaves it to the dialect. */
   readonly contentLength?: boolean;
-}
-
-/** For a broker on which a queue's plain name also declares it, and is refused if it exists with other arguments. */
-export interface ExistingQueueRules {
-  /** True if these words of the broker are that refusal. */
-  isMismatch(brokerMessage: string): boolean;
-  /**
-   * The address that reaches the queue as it is, and drops what is sent if there is none. Undefined if this is no
-   * plain name, or if the headers ask for arguments of their own.
-   */
-  addressOf(destination: string, headers: StompHeaders): string | undefined;
-  /** A SEND to here reaches nobody, and is confirmed only after all earlier declarations. */
-  readonly nowhere: string;
+  /** On a dead letter: the subscription that its original came from. */
+  readonly deadLetterOf?: SubscriptionSpec;
 }
 
 /** How a broker takes SENDs and transactions. */
@@ -46,7 +36,6 @@ export interface SendingRules {
   sendHeaders(message: OutgoingMessage): StompHeaders;
   /** A SEND whose only purpose is to create the queue that `message` will end up in. It is rolled back. */
   declaration?(message: OutgoingMessage): StompHeaders | undefined;
-  readonly existingQueues?: ExistingQueueRules;
   /** Text goes without `content-length`, which is what makes it a JMS TextMessage. */
   readonly textOmitsLength: boolean;
   /** Text that the broker's JMS clients could not read from a TextMessage, and that so goes as bytes. */

@@ -70,6 +70,10 @@ export class FrameSocket {
     stream.on('close', () => this.destroy());
   }
 
+  get isClosed(): boolean {
+    return this.closed;
+  }
+
   /** While true, hold back what can wait. `onDrain` tells when to go on. */
   get congested(): boolean {
     return this.queue.congested;

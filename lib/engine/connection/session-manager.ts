@@ -15,6 +15,8 @@ import type { Subscriber, SubscriberOwner } from '../receiving/subscriber.js';
 
 /** Even with the grace period used up, DISCONNECT gets this long: its receipt shows that the last acks arrived. */
 const MIN_DISCONNECT_WAIT = 500;
+/** Warnings name destinations, of which there can be any number. */
+const MAX_WARNINGS = 100;
 
 /** Keeps a connection's pending sends and subscriptions, and moves them to each new session. */
 export class SessionManager implements SessionListener, SubscriberOwner {
@@ -26,6 +28,9 @@ export class SessionManager implements SessionListener, SubscriberOwner {
   /** Set once the connection takes no new work. It is the error that such work gets. */
   refusal: StompError | undefined;
 
+  onWarning = (warning: string): void => process.emitWarning(warning, 'StompWarning');
+
+  private readonly warnings = new Set<string>();
   private readonly connector: Connector;
   private readonly ended = new AbortController();
   private expectsExistingQueues: boolean;
@@ -93,6 +98,12 @@ export class SessionManager implements SessionListener, SubscriberOwner {
 
   report(error: StompError): void {
     if (!this.events.emit('error', error)) process.emitWarning(error);
+  }
+
+  warn(warning: string): void {
+    if (this.warnings.has(warning) || this.warnings.size >= MAX_WARNINGS) return;
+    this.warnings.add(warning);
+    this.onWarning(warning);
   }
 
   forget(subscriber: Subscriber): void {

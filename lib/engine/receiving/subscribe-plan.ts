@@ -1,13 +1,10 @@
-import { unsupported } from '../../dialects/checks.js';
-import type { SubscriptionSpec } from '../../dialects/dialect.js';
+import { certainRefusal, unsupported } from '../../dialects/checks.js';
+import type { ExistingQueueRules, QueueRoute, SubscriptionSpec } from '../../dialects/dialect.js';
+import { CONFIRMED } from '../../dialects/probing.js';
 import type { StompError } from '../../protocol/error.js';
 import type { StompHeaders } from '../../protocol/frame.js';
 import type { QueueLimits } from '../session/byte-window.js';
-import { withinSession } from '../session/extra-socket.js';
-import { declareLastingQueue } from '../session/lasting-queue.js';
-import type { ReceiptWaiter } from '../session/receipts.js';
 import type { Session } from '../session/session.js';
-import { SubscriptionTrial } from './subscription-trial.js';
 
 /** Decides what a subscription's next SUBSCRIBE says, from what was asked for and what earlier sessions have shown. */
 export class SubscribePlan implements QueueLimits {
@@ -17,50 +14,77 @@ export class SubscribePlan implements QueueLimits {
   /** On a stream: the headers that read on where the previous session stopped. */
   position: StompHeaders | undefined;
   private isDeclared = false;
-  private readonly trial: SubscriptionTrial;
+  private hasSubscribed = false;
+  private isQueueMissing = false;
+  /** What the broker has said about the way to the queue. It holds for one SUBSCRIBE on that session. */
+  private answer: { readonly session: Session; readonly route: QueueRoute } | undefined;
 
-  constructor(private readonly asked: SubscriptionSpec) {
-    this.trial = new SubscriptionTrial(asked);
-  }
+  constructor(private readonly asked: SubscriptionSpec) {}
 
   get spec(): SubscriptionSpec {
-    return { ...this.asked, hasNamesake: this.hasNamesake };
+    const address = this.answer?.route.address ?? this.asked.destination;
+    return { ...this.asked, hasNamesake: this.hasNamesake, address };
   }
 
   /** Returns a promise while the queue is being made or asked about. Throws if the broker cannot do what is asked. */
   prepare(session: Session): Promise<void> | undefined {
+    if (this.answer?.session !== session) this.answer = undefined;
+    const { refusal } = this.answer?.route ?? {};
+    if (refusal !== undefined) throw certainRefusal(refusal);
     this.headersFor(session);
-    const queue = this.isDeclared ? undefined : session.dialect.lastingQueue?.(this.asked);
-    if (!queue) return session.existingQueues.prepare(this.asked);
-    const declaring = withinSession(session, (signal) =>
-      declareLastingQueue(session.logInAgain, queue, signal),
-    );
-    // If the end of the session has cut it short, the next session tries again.
-    return declaring.then(() => void (this.isDeclared ||= !session.closed.aborted));
-  }
 
-  /** Writes a trial if one must come first, and then returns the id of its receipt. */
-  writeTrial(session: Session, waiter: ReceiptWaiter): string | undefined {
-    return this.trial.write(session, waiter);
+    const { dialect, prober } = session;
+    const queue = this.isDeclared ? undefined : dialect.lastingQueue?.(this.asked);
+    const declaration = queue && {
+      ownLogin: queue.connectHeaders,
+      frames: [...queue.frames, { command: 'DISCONNECT', headers: {} }].map(({ command, headers }) => ({
+        command,
+        headers: { ...headers, ...CONFIRMED },
+      })),
+    };
+    // The real SUBSCRIBE reports any failure. If the session ends meanwhile, the next one tries again.
+    if (declaration) return prober.ask(declaration).then(() => void (this.isDeclared ||= session.open));
+    const rules = dialect.existingQueues;
+    if (!rules || this.answer || !this.mustAskFirst(session, rules)) return undefined;
+    return rules.routeSubscription(prober.ask, this.asked).then((route) => {
+      if (session.open) this.answer = { session, route };
+      session.existingQueues.noteRoute(route);
+    });
   }
 
   /** The headers of the SUBSCRIBE, but for its id. */
-  headersFor({ dialect, existingQueues }: Session): StompHeaders {
+  headersFor({ dialect }: Session): StompHeaders {
     const { spec } = this;
     if (spec.group !== undefined && !spec.destination.startsWith('/topic/') && !dialect.groupsExchanges) {
       const remedy = 'The option "group" is for topics, and for the exchanges of RabbitMQ.';
       throw unsupported('This broker', `share ${spec.destination} within a group`, remedy);
     }
     const headers = { ...dialect.subscribeHeaders(spec), ...spec.headers, ...this.position };
-    const addressed = { destination: headers.destination!, headers: spec.headers };
-    return { ...headers, destination: this.trial.detour ?? existingQueues.addressOf(addressed) };
+    return { ...headers, destination: this.answer?.route.address ?? headers.destination! };
   }
 
   /** Takes the outcome of a SUBSCRIBE. Returns true if another must follow at once. */
-  goesOnAfter(error: StompError | undefined): boolean {
+  mustRetryAfter(error: StompError | undefined): boolean {
+    const { answer } = this;
+    const brokerMessage = error?.brokerMessage ?? '';
+    this.answer = undefined;
+    this.hasSubscribed ||= !error;
     // If the position is refused, the queue is no stream: a sender had set the header.
-    const refusal = error?.brokerMessage ?? '';
-    if (Object.keys(this.position ?? {}).some((name) => refusal.includes(name))) this.position = undefined;
-    return this.trial.goesOnAfter(error);
+    if (Object.keys(this.position ?? {}).some((name) => brokerMessage.includes(name)))
+      this.position = undefined;
+    // Without an answer to the probe, the queue was read as it is. A queue that is missing has nothing to lose.
+    const rules = answer?.session.dialect.existingQueues;
+    this.isQueueMissing =
+      answer?.route.address !== undefined &&
+      rules!.isMissing(brokerMessage) &&
+      rules!.isQueueAtRisk(this.asked);
+    return this.isQueueMissing;
+  }
+
+  /** Asking takes a second socket, so it is left out where a refusal is unlikely and would cost nobody else. */
+  private mustAskFirst(session: Session, rules: ExistingQueueRules): boolean {
+    if (this.isQueueMissing) return false;
+    const wouldDisturb = !this.hasSubscribed && session.receivers.size > 0;
+    return wouldDisturb || session.existingQueues.areExpected || rules.isQueueAtRisk(this.asked);
   }
 }

@@ -155,7 +155,7 @@ export class Subscriber {
         this.pendingSend = undefined;
         this.isUnderWay = false;
         if (error) this.abandon(error);
-        if (this.plan.goesOnAfter(error) && this.state !== 'stopped') return this.subscribe(done);
+        if (this.plan.mustRetryAfter(error) && this.state !== 'stopped') return this.subscribe(done);
         done(error);
         // It may have become known while the SUBSCRIBE was under way.
         if (this.plan.hasNamesake) void this.avoidNamesake();
@@ -171,8 +171,6 @@ export class Subscriber {
     plan.hasNamesake ||=
       queue !== undefined && this.others.some(({ request }) => request.destination === queue);
     this.isUnderWay = true;
-    const trialReceiptId = plan.writeTrial(session, waiter);
-    if (trialReceiptId) return trialReceiptId;
 
     const id = replaced ? session.nextId('apart') : this.id;
     const headers = { id, ...plan.headersFor(session) };

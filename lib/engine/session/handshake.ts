@@ -10,6 +10,7 @@ import { dial, isTlsFault } from './dial.js';
 import type { Endpoint } from '../config/endpoints.js';
 import type { StompConnectionInfo } from '../config/events.js';
 import type { StompCredentials } from '../config/options.js';
+import type { LogInAgain } from '../probes/prober.js';
 import { guardTrace, Redactor } from './redaction.js';
 import { checkCredentials, type Settings } from '../config/settings.js';
 
@@ -20,12 +21,7 @@ export interface Login {
   readonly info: StompConnectionInfo;
   /** Hides this login's passcode in the broker's words. */
   readonly redactor: Redactor;
-  /** Logs in to the same broker on a new socket, with these CONNECT headers added. */
-  readonly logInAgain: (
-    signal: AbortSignal,
-    adopt: (login: Login) => void,
-    added?: StompHeaders,
-  ) => Promise<void>;
+  readonly logInAgain: LogInAgain;
 }
 
 const NOT_STOMP =
@@ -86,13 +82,12 @@ async function exchange(
 ): Promise<void> {
   const stream = await dial(endpoint, settings, signal);
   const redactor = new Redactor(headers);
-  const logInAgain: Login['logInAgain'] = (signal, adopt, added) =>
-    handshake(
-      endpoint,
-      { ...settings, connectHeaders: { ...settings.connectHeaders, ...added } },
-      signal,
-      adopt,
-    );
+  const logInAgain: LogInAgain = (signal, adopt, added) => {
+    // A broker may admit each `client-id` only once.
+    const shared = Object.entries(settings.connectHeaders).filter(([name]) => name !== 'client-id');
+    const connectHeaders = { ...Object.fromEntries(shared), ...added };
+    return handshake(endpoint, { ...settings, connectHeaders }, signal, adopt);
+  };
 
   await new Promise<void>((resolve, reject) => {
     const fail = (error: Error): void => {

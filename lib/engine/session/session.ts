@@ -7,9 +7,9 @@ import type { FrameListener, FrameSocket } from '../../socket/frame-socket.js';
 import type { StompConnectionEvents, StompConnectionInfo } from '../config/events.js';
 import { needsContentLength } from './content-length.js';
 import { attributeError, type SessionLoss } from './error-attribution.js';
-import { ExistingQueues } from './existing-queues.js';
+import { ExistingQueues } from '../probes/existing-queues.js';
 import type { Login } from './handshake.js';
-import { QueueProbe } from './queue-probe.js';
+import { Prober } from '../probes/prober.js';
 import { ReadPacer } from './read-pacer.js';
 import { Receipts, type ReceiptWaiter } from './receipts.js';
 import type { Redactor } from './redaction.js';
@@ -21,6 +21,7 @@ import { WireCheck } from './wire-check.js';
 /** Reading pauses when consumers are this many bytes behind. While a receipt is awaited, the hard limit applies. */
 const BACKLOG_LIMIT = 4 * 1024 * 1024;
 const BACKLOG_HARD_LIMIT = 64 * 1024 * 1024;
+const REASON_WAIT_MS = 1000;
 
 /** Takes the MESSAGE frames of one subscription id. */
 export interface Receiver {
@@ -34,6 +35,8 @@ export interface Receiver {
 
 export interface SessionListener {
   readonly events: Emitter<StompConnectionEvents>;
+  /** Tells the user once of something that works, but not as well as it should. */
+  warn(warning: string): void;
   onDrain(): void;
   /** The broker has stopped confirming, or with `undefined`, has gone on. */
   onStall(stall: StompError | undefined): void;
@@ -44,7 +47,7 @@ export interface SessionListener {
 export class Session implements FrameListener {
   readonly dialect: Dialect;
   readonly info: StompConnectionInfo;
-  readonly logInAgain: Login['logInAgain'];
+  readonly prober: Prober;
   readonly receipts = new Receipts();
   readonly receivers = new Map<string, Receiver>();
   readonly transactions = new Set<{ settled(): Promise<unknown> }>();
@@ -65,7 +68,6 @@ export class Session implements FrameListener {
 
   private readonly socket: FrameSocket;
   private readonly redactor: Redactor;
-  private readonly closing = new AbortController();
   private readonly pacer = new ReadPacer(() => this.regulate());
   private readonly stallWatch: StallWatch;
   private hasHadReceipt = false;
@@ -73,6 +75,8 @@ export class Session implements FrameListener {
   private ids = 0;
   /** The ERROR that was read last, if nothing has followed it. */
   private lastError: SessionLoss | undefined;
+  /** An ERROR that gave no reason, while one that does may still follow. The session is ending either way. */
+  private vagueError: StompFrame | undefined;
 
   constructor(
     login: Login,
@@ -81,11 +85,15 @@ export class Session implements FrameListener {
     expectsExistingQueues: boolean,
   ) {
     ({ socket: this.socket, dialect: this.dialect, info: this.info, redactor: this.redactor } = login);
-    this.logInAgain = login.logInAgain;
-    this.wire = new WireCheck(this.dialect.wire, settings.maxFrameSize, this);
+    this.prober = new Prober(login.logInAgain);
+    this.wire = new WireCheck(this.dialect.wire, settings.maxFrameSize, this.prober.ask);
     this.socket.useWire(this.wire);
-    const probe = new QueueProbe(this.dialect, login.logInAgain, settings.connectTimeout);
-    this.existingQueues = new ExistingQueues(this.dialect.existingQueues, probe, expectsExistingQueues);
+    this.existingQueues = new ExistingQueues(
+      this.dialect.existingQueues,
+      this.prober.ask,
+      (warning) => listener.warn(warning),
+      expectsExistingQueues,
+    );
     this.transactedAcks = new TransactedAcks(this.dialect, this.info.version, () => this.writeAborted());
     this.stallWatch = new StallWatch({
       endpoint: this.info.endpoint,
@@ -102,11 +110,6 @@ export class Session implements FrameListener {
   /** True if a receipt that does not come may mean that this broker sends none. */
   get mayOmitReceipts(): boolean {
     return !this.hasHadReceipt && !this.dialect.knownToSendReceipts;
-  }
-
-  /** Aborts when the socket has closed. */
-  get closed(): AbortSignal {
-    return this.closing.signal;
   }
 
   get congested(): boolean {
@@ -176,7 +179,9 @@ export class Session implements FrameListener {
   }
 
   onFrame(frame: StompFrame): void {
-    if (frame.command === 'ERROR') return this.onError(frame);
+    if (frame.command === 'ERROR')
+      return this.dialect.isVagueError?.(frame) ? this.awaitReason(frame) : this.onError(frame);
+    if (this.vagueError) return;
     this.lastError = undefined;
     if (frame.command === 'MESSAGE') {
       const receiver = this.receiverOf(frame.headers);
@@ -209,11 +214,11 @@ export class Session implements FrameListener {
   onClose(fault?: unknown): void {
     this.open = false;
     this.stallWatch.stop();
-    this.existingQueues.close();
-    this.closing.abort();
+    this.prober.close();
+    if (this.vagueError) this.onError(this.vagueError);
     const cause = this.lastError?.error ?? fault;
     const reason = this.existingQueues.wereUnexpected
-      ? 'A queue exists with arguments of its own. The next connection uses such queues as they are.'
+      ? 'This account may not declare a queue, or the queue exists with arguments of its own. The next connection uses such queues as they are.'
       : (this.lastError?.error.brokerMessage ?? (fault ? messageOf(fault) : 'The broker closed it.'));
     const message = `Lost the connection to ${this.info.endpoint}: ${reason}`;
     const error = new StompError('STOMP_CONNECTION_LOST', message, { cause });
@@ -238,7 +243,17 @@ export class Session implements FrameListener {
     this.listener.events.emit('heartbeatMissed', silence);
   }
 
+  /** The broker sends the reason, if there is one, before it gets to our DISCONNECT. */
+  private awaitReason(vagueError: StompFrame): void {
+    if (this.vagueError) return;
+    this.vagueError = vagueError;
+    this.open = false;
+    this.socket.write('DISCONNECT', {});
+    setTimeout(() => this.socket.destroy(), REASON_WAIT_MS).unref();
+  }
+
   private onError(frame: StompFrame): void {
+    this.vagueError = undefined;
     const shown = this.redactor.frame(frame);
     const { error, culprit, refusal, ends } = attributeError(frame, shown, this);
     this.lastError = { error, refusal };

@@ -1,4 +1,5 @@
 import { exceeds } from '../../dialects/header-rules.js';
+import type { Ask } from '../../dialects/probing.js';
 import type { OutgoingMessage } from '../../dialects/sending-rules.js';
 import { headerFault, type WireRules } from '../../dialects/wire-rules.js';
 import { encodeHead } from '../../protocol/encoder.js';
@@ -7,8 +8,7 @@ import { ESCAPING } from '../../protocol/escaping.js';
 import type { StompHeaders } from '../../protocol/frame.js';
 import { isPieceName, packHeaders, unpackHeaders } from '../../protocol/packed-headers.js';
 import type { ReadingRules, Wire } from '../../protocol/wire.js';
-import { withinSession, type ExtraSocketSource } from './extra-socket.js';
-import { LearnedLimit, turnsDown } from './limit-probe.js';
+import { LearnedLimit, refusesFrame } from '../probes/learned-limit.js';
 
 /** The most that a dialect and the session add to the headers of a message. */
 const ADDED_BYTES = 2048;
@@ -23,14 +23,16 @@ export class WireCheck implements Wire {
   constructor(
     private readonly rules: WireRules,
     private readonly maxFrameSize: number,
-    session: ExtraSocketSource,
+    ask: Ask,
   ) {
     const usual = rules.usualLimits;
-    const ask = (bytes: number, headers: number): Promise<boolean> =>
-      withinSession(session, (signal) => turnsDown(session.logInAgain, usual!, { bytes, headers }, signal));
+    const tryFrame = (bytes: number, headers: number): Promise<boolean> =>
+      refusesFrame(ask, usual!, { bytes, headers });
     this.reading = rules.reading;
-    this.size = new LearnedLimit(usual?.bytes ?? Infinity, ADDED_BYTES, (bytes) => ask(bytes, 0));
-    this.count = new LearnedLimit(usual?.headers ?? Infinity, ADDED_HEADERS, (headers) => ask(0, headers));
+    this.size = new LearnedLimit(usual?.bytes ?? Infinity, ADDED_BYTES, (bytes) => tryFrame(bytes, 0));
+    this.count = new LearnedLimit(usual?.headers ?? Infinity, ADDED_HEADERS, (headers) =>
+      tryFrame(0, headers),
+    );
   }
 
   /** Set while the broker is being asked whether it takes a message as large as this. Call it again afterwards. */

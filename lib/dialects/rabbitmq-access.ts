@@ -1,0 +1,87 @@
+import type { SubscriptionSpec } from './dialect.js';
+import { ACCESS_OK, NO_ANSWER, type Access, type AccessQuestion, type Ask } from './probing.js';
+import {
+  addressOfQueue,
+  findQueue,
+  mayDeclare,
+  maySendToExchange,
+  maySendToQueues,
+  trySubscription,
+  undeclaring,
+  withWord,
+  type Finding,
+} from './rabbitmq-probes.js';
+import { cannotVerify, EXISTING_QUEUE, PLAIN_QUEUE } from './rabbitmq-queues.js';
+import { durableQueueName, hasDurableQueue } from './rabbitmq-subscribing.js';
+
+const UNTRIED_EXCHANGE: Access = {
+  status: 'unknown',
+  reason: 'A binding to an exchange cannot be tried without taking its messages.',
+};
+
+/** Finds out whether a destination can be used, and creates nothing that stays. */
+export async function rabbitmqAccess(ask: Ask, question: AccessQuestion): Promise<Access> {
+  const { use, destination } = question;
+  const isQueue = PLAIN_QUEUE.test(destination) || EXISTING_QUEUE.test(destination);
+  if (isQueue) return use === 'send' ? sendingToQueue(ask, question) : readingQueue(ask, destination);
+  if (use === 'send') return accessOf(await maySendToExchange(ask, destination));
+  return readingExchange(ask, { ...question, ack: 'client-individual', prefetch: 1 });
+}
+
+async function sendingToQueue(ask: Ask, { destination, isDeadLetterQueue }: AccessQuestion): Promise<Access> {
+  const sending = await maySendToQueues(ask);
+  if (sending.status !== 'ok') return accessOf(sending);
+  const isPlain = PLAIN_QUEUE.test(destination);
+  if (isPlain && isDeadLetterQueue && (await mayDeclareSimilar(ask, destination))) return ACCESS_OK;
+  if (isPlain && (await mayDeclare(ask, destination)).status === 'ok') return ACCESS_OK;
+  const queue = await findQueue(ask, undeclaring(destination));
+  if (queue.status !== 'forbidden') return accessOf(queue);
+  if (isPlain && isDeadLetterQueue) return { status: 'forbidden', reason: cannotVerify(destination, queue) };
+  return { status: 'unknown', reason: 'Only an account that may read a queue can check that it exists.' };
+}
+
+/**
+ * Dead-letter queues are checked at every start, and the exact question would leave an error in the broker's log each
+ * time. A trial queue whose name begins and ends like the real one leaves none.
+ */
+async function mayDeclareSimilar(ask: Ask, destination: string): Promise<boolean> {
+  const name = destination.slice('/queue/'.length).replaceAll('%2F', '/');
+  const lastWord = name.slice(name.lastIndexOf('.') + 1).slice(-20);
+  const trial = await trySubscription(
+    ask,
+    `/topic/${lastWord}`,
+    (word) => `${withWord(name, word)}.${lastWord}`,
+  );
+  return trial.status === 'ok';
+}
+
+async function readingQueue(ask: Ask, destination: string): Promise<Access> {
+  const queue = await findQueue(ask, undeclaring(destination));
+  const isCreatedOnUse =
+    queue.status === 'missing' &&
+    PLAIN_QUEUE.test(destination) &&
+    (await mayDeclare(ask, destination)).status === 'ok';
+  return isCreatedOnUse ? ACCESS_OK : accessOf(queue);
+}
+
+async function readingExchange(ask: Ask, spec: SubscriptionSpec): Promise<Access> {
+  const name = hasDurableQueue(spec) ? durableQueueName(spec) : undefined;
+  const address = name && addressOfQueue(name);
+  const queue = address ? await findQueue(ask, address) : undefined;
+  if (queue && queue.status !== 'missing') return accessOf(queue);
+  if (address && (await mayDeclare(ask, address.slice('/amq'.length))).status !== 'ok')
+    return accessOf(queue!);
+  if (!spec.destination.startsWith('/topic/')) return UNTRIED_EXCHANGE;
+
+  const trial = await trySubscription(ask, spec.destination, (word) =>
+    name ? withWord(name, word) : `stomp-subscription-${word}`,
+  );
+  // The rights may be for the exact name, which the trial does not have.
+  const isInconclusive = trial.isAboutTrial && (name || trial.brokerMessage.includes('access to topic'));
+  return accessOf(isInconclusive ? { ...trial, status: 'unknown' } : trial);
+}
+
+function accessOf({ status, brokerMessage }: Finding): Access {
+  if (status === 'ok') return ACCESS_OK;
+  return brokerMessage ? { status, reason: brokerMessage } : NO_ANSWER;
+}

@@ -1,0 +1,103 @@
+// The questions that RabbitMQ answers over STOMP. None takes or delivers a message. Each refusal is also a line in
+// the broker's log, so a question that it can accept is preferred to one that it always refuses.
+import { randomUUID } from 'node:crypto';
+import type { StompHeaders } from '../protocol/frame.js';
+import { briefSubscription, CONFIRMED, rolledBackSend, type Ask, type ProbeAnswer } from './probing.js';
+
+/** Only a stream takes this header. Any other queue refuses it, and names its own type, before it delivers anything. */
+const TAKES_NOTHING = { ack: 'client-individual', 'prefetch-count': '1', 'x-stream-offset': 'next' };
+/** The pseudo-queue of direct replies. It needs no right, and its receipt follows all earlier declarations. */
+const DIRECT_REPLIES = '/amq/queue/amq.rabbitmq.reply-to';
+/** No client may create a queue whose name starts with "amq.". */
+const NO_QUEUE = '/amq/queue/amq.nowhere';
+/** Leaves room for the trial's own word within AMQP's 255 bytes. */
+const MAX_TRIAL_PREFIX_LENGTH = 200;
+
+export interface Finding {
+  readonly status: 'ok' | 'missing' | 'forbidden' | 'unknown';
+  readonly brokerMessage: string;
+}
+
+export interface QueueFinding extends Finding {
+  /** Such as `classic` or `quorum`. Set if the queue exists. */
+  readonly type?: string;
+}
+
+/** The plugin reads %2F in a destination as "/", so a queue that has %2F in its name has no address. */
+export function addressOfQueue(name: string): string | undefined {
+  return name.includes('%2F') ? undefined : `/amq/queue/${name.replaceAll('/', '%2F')}`;
+}
+
+/** Turns `/queue/name` into the address that reaches the queue without declaring it. */
+export function undeclaring(destination: string): string {
+  return destination.startsWith('/queue/') ? `/amq${destination}` : destination;
+}
+
+/** The argument in which an existing queue differs from a declaration, if that is why it was refused. */
+export function differingArgument(brokerMessage: string): string | undefined {
+  return /inequivalent arg '([\w-]+)'/.exec(brokerMessage)?.[1]?.replace('_', '-');
+}
+
+/** Declares `/queue/name` with the arguments in `headers`. That creates the queue if it is missing. */
+export function declareQueue(ask: Ask, destination: string, headers: StompHeaders): Promise<ProbeAnswer> {
+  const declaration = rolledBackSend({ ...headers, destination });
+  return ask({ frames: [...declaration, ...briefSubscription({ destination: DIRECT_REPLIES })] });
+}
+
+/** Whether the queue at `/amq/queue/name` exists. Only an account that may read it is told. */
+export async function findQueue(ask: Ask, destination: string): Promise<QueueFinding> {
+  const answer = await ask({ frames: briefSubscription({ ...TAKES_NOTHING, destination }) });
+  const finding = findingOf(answer, /invalid arg 'x-stream-offset'/);
+  if (finding.status !== 'ok') return finding;
+  const type = /of queue type rabbit_(\w+)_queue/.exec(answer.brokerMessage)?.[1];
+  return { ...finding, type: answer.outcome === 'accepted' ? 'stream' : type };
+}
+
+/** Whether the account may declare `/queue/name`. The broker checks that before it refuses the invalid `x-expires`. */
+export async function mayDeclare(ask: Ask, destination: string): Promise<Finding> {
+  const frames = briefSubscription({ ...TAKES_NOTHING, destination, 'x-expires': '0' });
+  return findingOf(await ask({ frames }), /(?:invalid|inequivalent) arg/);
+}
+
+/** Whether the account may send to queues, which takes one right for all of them. */
+export async function maySendToQueues(ask: Ask): Promise<Finding> {
+  const headers = { destination: NO_QUEUE, ...CONFIRMED };
+  return findingOf(await ask({ frames: [{ command: 'SEND', headers }] }));
+}
+
+/** Whether an exchange exists and may be sent to. The broker checks both before it refuses the invalid `expiration`. */
+export async function maySendToExchange(ask: Ask, destination: string): Promise<Finding> {
+  const headers = { destination, expiration: '-1', ...CONFIRMED };
+  return findingOf(await ask({ frames: [{ command: 'SEND', headers }] }), /invalid expiration/);
+}
+
+/**
+ * Subscribes to a topic with a throwaway queue, to try the rights. The key has a random word that no publisher
+ * uses, because deleting a queue that messages are routed to ends the connections of their publishers.
+ */
+export async function trySubscription(
+  ask: Ask,
+  topic: string,
+  queueName: (trialWord: string) => string,
+): Promise<Finding & { readonly isAboutTrial: boolean }> {
+  const word = `trial-${randomUUID().slice(0, 8)}`;
+  const frames = briefSubscription({
+    destination: withWord(topic, word),
+    'x-queue-name': queueName(word),
+    exclusive: 'true',
+  });
+  const finding = findingOf(await ask({ frames }));
+  return { ...finding, isAboutTrial: finding.brokerMessage.includes(word) };
+}
+
+/** Rights are given by patterns of names, so a trial's name begins like the real one. */
+export function withWord(name: string, word: string): string {
+  return `${name.slice(0, MAX_TRIAL_PREFIX_LENGTH).toWellFormed()}.${word}`;
+}
+
+/** `expected` matches the refusal that stands for a yes. */
+export function findingOf({ outcome, brokerMessage }: ProbeAnswer, expected?: RegExp): Finding {
+  if (outcome === 'accepted' || expected?.test(brokerMessage)) return { status: 'ok', brokerMessage: '' };
+  if (brokerMessage.includes('NOT_FOUND - no ')) return { status: 'missing', brokerMessage };
+  return { status: /ACCESS_REFUSED/i.test(brokerMessage) ? 'forbidden' : 'unknown', brokerMessage };
+}

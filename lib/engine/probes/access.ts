@@ -1,0 +1,46 @@
+import type { Dialect } from '../../dialects/dialect.js';
+import {
+  ACCESS_OK,
+  briefSubscription,
+  CONFIRMED,
+  NO_ANSWER,
+  NOT_CHECKED,
+  rolledBackSend,
+  type Access,
+  type AccessQuestion,
+  type Ask,
+  type ProbeFrame,
+} from '../../dialects/probing.js';
+import { messageOf } from '../../protocol/error.js';
+
+const WOULD_CREATE_GROUP: Access = {
+  status: 'unknown',
+  reason: "Checking could create the group's queue, which would then collect messages.",
+};
+const SAYS_MISSING = /does not exist|not authorized to create/i;
+
+/** Finds out whether a destination exists and may be used. It takes no message, and delivers none. */
+export async function checkAccess(dialect: Dialect, ask: Ask, question: AccessQuestion): Promise<Access> {
+  try {
+    const frames = framesFor(dialect, question);
+    if (dialect.checkAccess) return await dialect.checkAccess(ask, question);
+    if (!dialect.takesNothing) return NOT_CHECKED;
+    if (question.group !== undefined) return WOULD_CREATE_GROUP;
+    const { outcome, brokerMessage: reason } = await ask({ frames });
+    if (outcome !== 'refused') return outcome === 'accepted' ? ACCESS_OK : NO_ANSWER;
+    return { status: SAYS_MISSING.test(reason) ? 'missing' : 'forbidden', reason };
+  } catch (error) {
+    return { status: 'forbidden', reason: messageOf(error) };
+  }
+}
+
+/** Throws if the broker cannot do what is asked. */
+function framesFor(dialect: Dialect, { use, destination, group }: AccessQuestion): ProbeFrame[] {
+  if (use === 'send') {
+    const headers = dialect.sendHeaders({ destination, headers: {}, body: '', persistent: false });
+    return rolledBackSend({ ...headers, ...CONFIRMED });
+  }
+  // The user's own headers are left out, because they could make the subscription durable or exclusive.
+  const headers = dialect.subscribeHeaders({ destination, group, ack: 'client-individual', prefetch: 1 });
+  return briefSubscription({ ...headers, ...dialect.takesNothing });
+}
