@@ -3,12 +3,13 @@ import {
   StompConnection,
   type BrowsingRules,
   type Dialect,
+  type QueueState,
   type StompConnectionOptions,
 } from '../engine/internal.js';
+import { QueueInspector } from '../messaging/queue-inspector.js';
 import { quote, StompError } from '../protocol/error.js';
-import { CopySender } from './copy-sender.js';
 import { toDestination, type StompListOptions } from './options.js';
-import { QueueFacts } from './queue-facts.js';
+import { PipelinedSender } from './pipelined-sender.js';
 import { QueueReader } from './queue-reader.js';
 
 /** The engine's highest. A dead letter that could not be read could not be dropped either. */
@@ -16,40 +17,60 @@ const MAX_FRAME_SIZE = 2 ** 30;
 
 /** A dead-letter queue that is being read, and the means to write to its broker. */
 export interface OpenQueue {
-  /** The address that reaches it without declaring it. */
+  /** What the queue is called in messages to the user. */
+  readonly label: string;
+  /** The address that the user's name for the queue stands for. */
+  readonly name: string;
+  /** The address that is read. It differs from `name` if the broker knows the queue by another name. */
   readonly address: string;
+  /** What the broker told about the queue before it was read. */
+  readonly state: QueueState;
   readonly dialect: Dialect;
   readonly rules: BrowsingRules;
   readonly reader: QueueReader;
-  readonly sender: CopySender;
-  readonly facts: QueueFacts;
+  readonly sender: PipelinedSender;
+  readonly inspector: QueueInspector;
 }
 
 export async function openQueue(
-  name: string,
-  { connection: given, signal }: StompListOptions,
+  given: string,
+  { connection: connectionOptions, signal }: StompListOptions,
 ): Promise<OpenQueue> {
-  if (typeof name !== 'string' || name === '') throw notAQueue(String(name));
+  if (typeof given !== 'string' || given === '') throw notAQueue(String(given));
   // Without receipts, an ack could not wait for its copy.
-  const options: StompConnectionOptions = { maxFrameSize: MAX_FRAME_SIZE, ...given, receipts: true };
+  const options: StompConnectionOptions = {
+    maxFrameSize: MAX_FRAME_SIZE,
+    ...connectionOptions,
+    receipts: true,
+  };
   const connection = await StompConnection.connect({ ...options, reconnect: false }, { signal });
   try {
     const dialect = connection.dialect!;
-    const address = dialect.requeueAddress(toDestination(name));
-    if (address === undefined) throw notAQueue(name);
+    const name = dialect.requeueAddress(toDestination(given, options));
+    if (name === undefined) throw notAQueue(given);
+    const label = options.namespace === undefined ? given : toDestination(given, options);
     const rules = BROWSING[dialect.name];
-    const facts = new QueueFacts(options, rules);
-    const requireQueue = async (): Promise<void> => {
-      if ((await facts.exists(address)) === false) throw missingQueue(name);
-    };
+    const inspector = new QueueInspector(options, rules);
 
-    if (rules.createsQueue(address)) await requireQueue();
+    // Where a subscription would create the queue, the broker is asked first.
+    const state = rules.createsQueue(name) ? await inspector.stateOf(name) : { exists: true };
+    if (state.exists === false) throw missingQueue(label);
+    const { address = name } = state;
     const reader = new QueueReader(connection, address, rules);
     await reader.addWindow().catch(async (error: unknown) => {
-      await requireQueue();
-      throw error;
+      throw (await inspector.exists(address)) === false ? missingQueue(label) : error;
     });
-    return { address, dialect, rules, reader, sender: new CopySender(options), facts };
+    return {
+      label,
+      name,
+      address,
+      state,
+      dialect,
+      rules,
+      reader,
+      sender: new PipelinedSender(options),
+      inspector,
+    };
   } catch (error) {
     await connection.close();
     throw error;

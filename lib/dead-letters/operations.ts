@@ -1,5 +1,4 @@
 import type { StompDeadLetter } from './dead-letter.js';
-import { openQueue } from './open-queue.js';
 import {
   checkDropOptions,
   checkListOptions,
@@ -17,16 +16,7 @@ export async function* listDeadLetters(
   queue: string,
   options: StompListOptions = {},
 ): AsyncGenerator<StompDeadLetter, void, undefined> {
-  const checked = checkListOptions(options, '');
-  const scan = new Scan(await openQueue(queue, checked), checked);
-  try {
-    for (let match; (match = await scan.next());) {
-      scan.keep(match.message);
-      yield match.letter;
-    }
-  } finally {
-    await scan.close();
-  }
+  yield* list(await Scan.open(queue, checkListOptions(options, '')));
 }
 
 /**
@@ -37,16 +27,7 @@ export async function replayDeadLetters(
   queue: string,
   options: StompReplayOptions = {},
 ): Promise<StompDeadLetterCounts> {
-  const checked = checkReplayOptions(options, '');
-  const opened = await openQueue(queue, checked);
-  const scan = new Scan(opened, checked);
-  const replayer = new Replayer(opened, scan, checked);
-  try {
-    for (let match; (match = await scan.next());) await replayer.replay(match);
-  } finally {
-    await scan.close();
-  }
-  return scan.counts;
+  return replay(await Scan.open(queue, checkReplayOptions(options, '')));
 }
 
 /** Deletes the dead letters that are in `queue` now, for good. Without a filter, that is all of them. */
@@ -54,12 +35,37 @@ export async function dropDeadLetters(
   queue: string,
   options: StompDropOptions = {},
 ): Promise<StompDeadLetterCounts> {
-  const checked = checkDropOptions(options, '');
-  const scan = new Scan(await openQueue(queue, checked), checked);
+  return drop(await Scan.open(queue, checkDropOptions(options, '')));
+}
+
+// The command calls these three itself, because it also reports what the scan has learnt about the queue.
+
+export async function* list(scan: Scan): AsyncGenerator<StompDeadLetter, void, undefined> {
   try {
     for (let match; (match = await scan.next());) {
-      scan.remove(match.message, checked);
-      checked.onOutcome?.(match.letter);
+      scan.keep(match.message);
+      yield match.letter;
+    }
+  } finally {
+    await scan.close();
+  }
+}
+
+export async function replay(scan: Scan): Promise<StompDeadLetterCounts> {
+  try {
+    const replayer = new Replayer(scan);
+    for (let match; (match = await scan.next());) await replayer.replay(match);
+  } finally {
+    await scan.close();
+  }
+  return scan.counts;
+}
+
+export async function drop(scan: Scan): Promise<StompDeadLetterCounts> {
+  try {
+    for (let match; (match = await scan.next());) {
+      scan.remove(match.message);
+      scan.options.onOutcome?.(match.letter);
     }
   } finally {
     await scan.close();

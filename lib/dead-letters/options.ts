@@ -1,5 +1,5 @@
 import * as check from '../common/option-checks.js';
-import type { StompConnectionOptions } from '../engine/internal.js';
+import { inNamespace, type StompConnectionOptions } from '../engine/internal.js';
 import type { StompError } from '../protocol/error.js';
 import type { StompDeadLetter } from './dead-letter.js';
 
@@ -15,12 +15,14 @@ export interface StompDeadLetterCounts {
 
 /** Where the dead letters are, and which are meant. A dead letter must pass every filter that is set; by default none is. */
 export interface StompListOptions {
-  /** How to reach the broker. Default: `stomp://localhost:61613`. */
+  /** How to reach the broker. Its `namespace` is added to the queue, `origin` and `to`. Default: `stomp://localhost:61613`. */
   connection?: StompConnectionOptions;
   /** Only those with this id, or one of these. */
   id?: string | readonly string[];
   /** Only those whose reason holds this text, in any letter case. */
   reason?: string;
+  /** Only those whose error has the class of this name. */
+  errorType?: string;
   /** Only those that were sent to this destination. A plain name is a queue. */
   origin?: string;
   /** Only those that this group gave up. */
@@ -53,6 +55,13 @@ export interface StompReplayOptions extends StompDropOptions {
   to?: string;
   /** The most messages a second. Default: no limit. */
   rate?: number;
+  /**
+   * Gives the body to send in place of the dead letter's own, or `undefined` to send that unchanged. If it throws,
+   * the dead letter stays in its queue. Default: none.
+   */
+  transform?: (
+    letter: StompDeadLetter,
+  ) => string | Uint8Array | undefined | Promise<string | Uint8Array | undefined>;
 }
 
 const date: check.Check<Date> = (value, name) => {
@@ -65,6 +74,7 @@ const LIST_CHECKS = {
   connection: check.object<StompConnectionOptions>(),
   id: check.listOf(check.nonEmptyString),
   reason: check.nonEmptyString,
+  errorType: check.nonEmptyString,
   origin: check.nonEmptyString,
   group: check.nonEmptyString,
   since: date,
@@ -87,9 +97,10 @@ export const checkReplayOptions = check.shape({
   ...DROP_CHECKS,
   to: check.nonEmptyString,
   rate: check.number(0.001),
+  transform: check.callable<StompReplayOptions['transform']>(),
 });
 
-/** As in a handler's pattern, a plain name is a queue. */
-export function toDestination(name: string): string {
-  return name.startsWith('/') ? name : `/queue/${name}`;
+/** As in a handler's pattern, a plain name is a queue, and the connection's namespace is added. */
+export function toDestination(name: string, connection: StompConnectionOptions | undefined): string {
+  return inNamespace(name.startsWith('/') ? name : `/queue/${name}`, connection?.namespace);
 }

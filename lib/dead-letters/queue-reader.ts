@@ -4,8 +4,8 @@ import type { BrowsingRules, StompConnection, StompMessage, StompSubscription } 
 import type { StompError } from '../protocol/error.js';
 
 /** The prefetch of one subscription. */
-const WINDOW = 500;
-const WAKE_UP_EVERY = 100;
+const WINDOW_SIZE = 500;
+const MESSAGES_PER_WAKE_UP = 100;
 
 /**
  * Reads a queue to its end. A message that is not acknowledged goes back to the queue when the connection
@@ -14,10 +14,10 @@ const WAKE_UP_EVERY = 100;
 export class QueueReader {
   private readonly arrived = new Fifo<StompMessage>();
   private readonly windows: StompSubscription[] = [];
-  /** How many messages have been left unacknowledged. */
-  private left = 0;
+  /** How many messages have been left in the queue. */
+  private unacknowledged = 0;
   private failure: StompError | undefined;
-  private closing = false;
+  private isClosing = false;
   private onArrival: (() => void) | undefined;
 
   /** The connection must not reconnect: the broker would then start again from the first message. */
@@ -36,13 +36,13 @@ export class QueueReader {
 
   /** True if every subscription's window is full of messages that were left. */
   get isFull(): boolean {
-    return !this.rules.unlimitedPrefetch && this.left >= this.windows.length * WINDOW;
+    return !this.rules.unlimitedPrefetch && this.unacknowledged >= this.windows.length * WINDOW_SIZE;
   }
 
   /** Subscribes once more. As the other windows are full, messages still arrive in the queue's order. */
   async addWindow(): Promise<void> {
     const headers = this.rules.unlimitedPrefetch;
-    const options = { ack: 'client-individual', prefetch: WINDOW, headers } as const;
+    const options = { ack: 'client-individual', prefetch: WINDOW_SIZE, headers } as const;
     this.windows.push(
       await this.connection.subscribe(this.address, options, (message) => this.receive(message)),
     );
@@ -50,7 +50,7 @@ export class QueueReader {
 
   /** The next message, or undefined if none arrives within `timeout`. Acknowledge it, or call `leave`. */
   async next(timeout: number): Promise<StompMessage | undefined> {
-    if (this.arrived.length === 0 && !this.failure && timeout > 0) await this.arrival(timeout);
+    if (this.arrived.length === 0 && !this.failure && timeout > 0) await this.waitForMessage(timeout);
     if (this.failure) throw this.failure;
     return this.arrived.shift();
   }
@@ -58,7 +58,7 @@ export class QueueReader {
   /** Leaves a message in its queue. */
   leave(message: StompMessage): void {
     message.release();
-    if (++this.left % WAKE_UP_EVERY === 0) this.wakeUpBroker();
+    if (++this.unacknowledged % MESSAGES_PER_WAKE_UP === 0) this.wakeUpBroker();
   }
 
   /** Resolves when the broker has read all that was written before. */
@@ -70,14 +70,14 @@ export class QueueReader {
 
   /** Rejects if the acks that were written may not have reached the broker. */
   async close(): Promise<void> {
-    this.closing = true;
+    this.isClosing = true;
     for (const message of this.arrived.takeAll()) message.release();
     try {
       await this.roundTrip();
       const headers = this.rules.holdHeaders;
       if (headers && this.windows.length > 1)
         await this.connection.subscribe(this.address, { ack: 'client-individual', headers });
-      // After a DISCONNECT alone, Artemis would count a delivery, and be late to put the messages back.
+      // After a DISCONNECT alone, a broker may count a delivery, and be late to put the messages back.
       await Promise.all(this.windows.map((window) => window.unsubscribe()));
     } finally {
       await this.connection.close();
@@ -86,7 +86,7 @@ export class QueueReader {
 
   private wakeUpBroker(): void {
     const headers = this.rules.wakeUpHeaders;
-    if (!headers || this.closing) return;
+    if (!headers || this.isClosing) return;
     this.connection
       .subscribe(this.address, { ack: 'client-individual', headers })
       .then((subscription) => subscription.unsubscribe())
@@ -95,13 +95,13 @@ export class QueueReader {
   }
 
   private receive(message: StompMessage): void {
-    if (this.closing) return message.release();
+    if (this.isClosing) return message.release();
     message.hold();
     this.arrived.push(message);
     this.onArrival?.();
   }
 
-  private arrival(timeout: number): Promise<void> {
+  private waitForMessage(timeout: number): Promise<void> {
     return new Promise((resolve) => {
       const stopTimer = timeOut(timeout, resolve);
       this.onArrival = () => {

@@ -1,66 +1,86 @@
 import { sleep } from '../common/waiting.js';
-import { copyOf, PUBLISHED_TO, type OutgoingMessage, type StompMessage } from '../engine/internal.js';
+import { copyOf, PUBLISHED_TO, type AddedHeaders, type OutgoingMessage } from '../engine/internal.js';
+import { EXPECTS_REPLY, MESSAGE_ID, REQUEST_TIMEOUT } from '../messaging/wire.js';
 import { StompError } from '../protocol/error.js';
 import { FAILURE_HEADERS } from './dead-letter.js';
-import type { OpenQueue } from './open-queue.js';
-import { toDestination, type StompReplayOptions } from './options.js';
+import { editOf } from './edited-copy.js';
+import { toDestination } from './options.js';
+import { ReplayRouter, type ReplayTarget } from './replay-router.js';
 import type { Match, Scan } from './scan.js';
-import { Targets, type Target } from './targets.js';
 
-/** What the transport noted about the message's earlier life. The caller of a request is long gone. */
-const FORGOTTEN = [...Object.values(FAILURE_HEADERS), PUBLISHED_TO, 'x-expects-reply', 'x-request-timeout'];
-const WITHOUT_HISTORY = Object.fromEntries(FORGOTTEN.map((name) => [name, undefined]));
-/** Timers are coarse, so this many milliseconds of lateness are made up for. More would come as a burst. */
-const MAX_CATCH_UP = 20;
+/** A replay starts afresh, without the record of its failure. The caller of a request is long gone. */
+const WITHOUT_HISTORY = without([
+  ...Object.values(FAILURE_HEADERS),
+  PUBLISHED_TO,
+  EXPECTS_REPLY,
+  REQUEST_TIMEOUT,
+]);
+/** Timers are coarse, so a rate limit makes up for this much lateness. More would come as a burst. */
+const MAX_CATCH_UP_MS = 20;
 
 /** Replays dead letters in order: first a confirmed copy, and only then the ack. */
 export class Replayer {
-  private readonly targets: Targets;
+  private readonly router: ReplayRouter;
   private nextTurn: number | undefined;
 
-  constructor(
-    private readonly queue: OpenQueue,
-    private readonly scan: Scan,
-    private readonly options: StompReplayOptions,
-  ) {
-    this.targets = new Targets(queue, options.to && toDestination(options.to));
+  constructor(private readonly scan: Scan) {
+    const { to, connection } = scan.options;
+    this.router = new ReplayRouter(scan.queue, to && toDestination(to, connection), connection?.namespace);
   }
 
-  /** Resolves when the next may follow, which can be before this one's outcome. */
+  /** Resolves when the next dead letter may follow, which can be before the broker has confirmed this one. */
   async replay(match: Match): Promise<void> {
+    const { scan } = this;
     let target, copy;
     try {
-      target = await this.targets.of(match.letter);
-      copy = this.copyFor(match.message, target);
+      target = await this.router.targetOf(match);
+      copy = await this.copyFor(match, target);
     } catch (error) {
       if (!(error instanceof StompError)) throw error;
-      return this.finish(match, error);
+      return error.code === 'STOMP_ABORTED' ? scan.keep(match.message) : this.finish(match, error);
     }
-    const { doubt } = target;
-    if (this.options.dryRun) return this.finish(match, doubt);
+    const { reasonToKeep } = target;
+    if (scan.options.dryRun) return this.finish(match, reasonToKeep);
 
     await this.awaitTurn();
     // If its ack can no longer be written, a copy would only be a duplicate.
-    if (this.options.signal?.aborted || !match.message.source.open) return this.scan.keep(match.message);
-    await this.queue.sender.send(copy, (error) => this.finish(match, error ?? doubt));
+    if (scan.options.signal?.aborted || !match.message.source.open) return scan.keep(match.message);
+    await scan.queue.sender.send(copy, (error) => this.finish(match, error ?? reasonToKeep));
   }
 
-  private copyFor(message: StompMessage, { address, headers }: Target): OutgoingMessage {
-    return copyOf(message, address, { ...WITHOUT_HISTORY, ...headers, ...this.scan.stamp.headers });
+  private async copyFor(
+    { letter, message, fromBroker }: Match,
+    target: ReplayTarget,
+  ): Promise<OutgoingMessage> {
+    const { options, queue, marker } = this.scan;
+    const edit = await editOf(letter, options);
+    const copy = copyOf(message, target.address, {
+      ...WITHOUT_HISTORY,
+      ...(fromBroker && without(queue.rules.deadLetters!.headers)),
+      ...(fromBroker?.id && { [MESSAGE_ID]: letter.id }),
+      ...target.headers,
+      ...edit?.headers,
+      ...marker.headers,
+    });
+    return edit ? { ...copy, body: edit.body, contentLength: copy.contentLength || edit.isBinary } : copy;
   }
 
   private finish({ letter, message }: Match, error: StompError | undefined): void {
     if (error) this.scan.keep(message);
-    else this.scan.remove(message, this.options);
-    this.options.onOutcome?.(letter, error);
+    else this.scan.remove(message);
+    this.scan.options.onOutcome?.(letter, error);
   }
 
   private async awaitTurn(): Promise<void> {
-    const { rate, signal } = this.options;
+    const { rate, signal } = this.scan.options;
     if (rate === undefined) return;
     const now = performance.now();
-    const turn = Math.max(this.nextTurn ?? now, now - MAX_CATCH_UP);
+    const turn = Math.max(this.nextTurn ?? now, now - MAX_CATCH_UP_MS);
     this.nextTurn = turn + 1000 / rate;
     if (turn > now) await sleep(turn - now, signal);
   }
+}
+
+function without(names: readonly string[]): AddedHeaders {
+  return Object.fromEntries(names.map((name) => [name, undefined]));
 }

@@ -1,6 +1,7 @@
 // What the layers above may use of the engine. Users get index.ts.
 export { isBrokerHeader } from '../dialects/broker-headers.js';
-export { BROWSING, type BrowsingRules } from '../dialects/browsing.js';
+export type { BrokerDeadLetter, BrowsingRules, Probe, QueueState } from '../dialects/browsing-rules.js';
+export { BROWSING } from '../dialects/browsing.js';
 export type { Dialect } from '../dialects/dialect.js';
 export { headersInNamespace, inNamespace, isInNamespace } from '../dialects/namespace.js';
 export { crashJournalOf, deadLetterQueueOf } from '../dialects/queue-names.js';
@@ -16,6 +17,7 @@ export {
   deadLetterCopies,
   messageIdOf,
   retryCopy,
+  type AddedHeaders,
   type LastAttempt,
 } from './messages/copies.js';
 export { InflationBudget } from './messages/inflation.js';

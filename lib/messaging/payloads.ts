@@ -58,6 +58,12 @@ export function requireTrueCharset({ destination, headers, body }: OutgoingMessa
   );
 }
 
+/** How a body of this `content-type` is read. */
+export function kindOfContent(type: string): 'json' | 'text' | 'bytes' {
+  if (type === 'application/json' || JSON_TYPE.test(type)) return 'json';
+  return BYTES_TYPE.test(type) || !TEXT_TYPE.test(type) ? 'bytes' : 'text';
+}
+
 /** The value in a message. Throws rather than give garbled text. */
 export function decodePayload(message: Readable, decoding = PLAIN_DECODING): unknown {
   const { missingBody } = message;
@@ -65,11 +71,11 @@ export function decodePayload(message: Readable, decoding = PLAIN_DECODING): unk
   const type = contentTypeOf(message.headers);
   if (!type) return guess(message, decoding);
 
-  const isJson = type === 'application/json' || JSON_TYPE.test(type);
+  const kind = kindOfContent(type);
   // A copy: the handler may change it, and a dead letter must still be the original.
-  if (!isJson && (BYTES_TYPE.test(type) || !TEXT_TYPE.test(type))) return Buffer.from(message.bytes());
+  if (kind === 'bytes') return Buffer.from(message.bytes());
   const text = message.text();
-  if (!isJson) return text;
+  if (kind === 'text') return text;
   return text === '' ? undefined : readJson(text, decoding);
 }
 

@@ -1,6 +1,6 @@
-import { isUtf8 } from 'node:buffer';
+import { bodyAsJson, countOf } from '../../terminal/formats.js';
+import { printable } from '../../terminal/terminal.js';
 import type { StompDeadLetter } from '../dead-letter.js';
-import { printable } from './terminal.js';
 
 const HEADINGS = ['ID', 'FAILED AT', 'ORIGIN', 'ATTEMPTS', 'REASON'];
 /** The columns are made as wide as this many rows need. The rest are printed as they come. */
@@ -53,8 +53,7 @@ export class JsonLines implements Format {
   ) {}
 
   add({ body, ...letter }: StompDeadLetter, error?: Error): void {
-    const content =
-      this.withBody && (isUtf8(body) ? { body: body.toString() } : { base64: body.toString('base64') });
+    const content = this.withBody && bodyAsJson(body);
     this.print(JSON.stringify({ ...letter, size: body.length, ...content, error: error?.message }));
   }
 
@@ -65,10 +64,6 @@ export function shorten(text: string): string {
   return text.length > MAX_CELL_LENGTH ? `${text.slice(0, MAX_CELL_LENGTH - 1)}…` : text;
 }
 
-export function formatCount(count: number): string {
-  return count.toLocaleString('en-US');
-}
-
 export function deadLetters(count: number): string {
-  return `${formatCount(count)} dead letter${count === 1 ? '' : 's'}`;
+  return countOf(count, 'dead letter');
 }

@@ -1,11 +1,4 @@
-export const EXIT_CODES = {
-  done: 0,
-  failed: 1,
-  usage: 2,
-  someLeft: 3,
-  notFound: 4,
-  interrupted: 130,
-} as const;
+import { CONNECTION_USAGE } from '../../terminal/connection-flags.js';
 
 export const USAGE = `Usage: stomp-dlq <list|replay|drop> <queue> [options]
 
@@ -15,10 +8,12 @@ export const USAGE = `Usage: stomp-dlq <list|replay|drop> <queue> [options]
 
   stomp-dlq list /queue/orders.dlq
   stomp-dlq replay /queue/orders.dlq --reason ECONNREFUSED --since 2h --rate 200
+  stomp-dlq replay /queue/orders.dlq --id 4f1c --body-file fixed.json
 
 Filters (a dead letter must pass all):
       --id <id>             its id; may be repeated
       --reason <text>       its reason holds this text, in any letter case
+      --error-type <name>   its error has this class
       --origin <name>       the queue or topic that it was sent to
       --group <name>        the group that gave it up
       --since <age|time>    it failed since then: 90s, 15m, 2h, 7d, or 2026-03-01T12:00Z
@@ -30,19 +25,13 @@ Options:
       --body                with --json: adds each body
       --to <name>           replay: the queue to send to, in place of the origin
       --rate <count>        replay: the most messages a second
+      --body-file <file>    replay: the corrected body for the one dead letter that --id names
       --dry-run             replay, drop: shows what would happen
   -y, --yes                 drop: does not ask
       --idle-timeout <ms>   the silence that counts as the end of the queue (default 1000)
   -h, --help                prints this text
 
-Broker:
-      --url <url>           stomp://user:pass@host:61613/vhost, stomp+ssl://, ws://, wss://
-                            or failover:(a,b) (default: $STOMP_URL)
-      --login <name>        in place of the URL's, with the passcode in $STOMP_PASSCODE
-      --ca <file>           trusts this PEM certificate authority, and turns TLS on
-      --cert <file>         presents this PEM client certificate,
-      --key <file>            with this key
-      --dialect <name>      rabbitmq, activemq or artemis, if the broker hides its name
+${CONNECTION_USAGE}
 
-Exit codes: 0 done, 1 failed, 2 wrong arguments, 3 some could not be replayed,
+Exit codes: 0 done, 1 failed, 2 wrong arguments, 3 some could not be read or replayed,
 4 an --id was not found, 130 interrupted or declined.`;

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { describe, expect, it } from '@jest/globals';
 import { unique, useBroker, withLogin } from '../../support/index.js';
-import { idsOf, jsonLines, LONG_AGO, messageIds, numbered, run, setUp } from './harness.js';
+import { idsOf, jsonLines, LONG_AGO, messageIds, numbered, run, setUp } from './dead-letter-queue.js';
 
 const broker = useBroker();
 const dlq = (args: string[], options?: Parameters<typeof run>[1]) =>
@@ -72,7 +72,7 @@ describe('stomp-dlq list', () => {
       expect([code, stdout + stderr]).toEqual(
         broker.traits.tellsOfMissingQueues
           ? [1, expect.stringContaining(`The queue "${queue}" does not exist.`)]
-          : [0, expect.stringContaining('it is empty, or that is not its name')],
+          : [0, expect.stringContaining('or that is not its name')],
       );
     }
     expect(await dlq(['list', '/topic/orders'])).toMatchObject({

@@ -1,7 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { replayDeadLetters } from '../../../lib/dead-letters/index.js';
 import { unique, useBroker } from '../../support/index.js';
-import { setUp } from './harness.js';
+import { setUp } from './dead-letter-queue.js';
 
 const broker = useBroker();
 

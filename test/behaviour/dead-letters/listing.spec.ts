@@ -1,7 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { dropDeadLetters, listDeadLetters } from '../../../lib/dead-letters/index.js';
 import { startProxy, afterTest, useBroker } from '../../support/index.js';
-import { idsOf, LONG_AGO, messageIds, numbered, RELEASED, setUp } from './harness.js';
+import { idsOf, LONG_AGO, messageIds, numbered, RELEASED, setUp } from './dead-letter-queue.js';
 
 const broker = useBroker();
 

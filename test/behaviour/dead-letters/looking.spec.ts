@@ -1,7 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { listDeadLetters, replayDeadLetters } from '../../../lib/dead-letters/index.js';
 import { afterTest, startProxy, useBroker } from '../../support/index.js';
-import { idsOf, messageIds, numbered, setUp } from './harness.js';
+import { idsOf, messageIds, numbered, setUp } from './dead-letter-queue.js';
 
 const broker = useBroker();
 

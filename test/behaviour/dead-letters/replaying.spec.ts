@@ -1,7 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { replayDeadLetters, type StompReplayOptions } from '../../../lib/dead-letters/index.js';
 import { afterTest, startProxy, unique, useBroker } from '../../support/index.js';
-import { idsOf, LONG_AGO, messageIds, numbered, RELEASED, setUp } from './harness.js';
+import { idsOf, LONG_AGO, messageIds, numbered, RELEASED, setUp } from './dead-letter-queue.js';
 
 const broker = useBroker();
 

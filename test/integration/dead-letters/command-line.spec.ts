@@ -4,7 +4,7 @@ import { text } from 'node:stream/consumers';
 import { expect, it } from '@jest/globals';
 import { StompBroker, type StompBrokerOptions } from '../../../lib/broker/index.js';
 import { StompConnection } from '../../../lib/engine/index.js';
-import { run } from '../../behaviour/dead-letters/harness.js';
+import { run } from '../../behaviour/dead-letters/dead-letter-queue.js';
 import { afterTest, certificateFiles, certificates, freePort } from '../../support/index.js';
 
 const LIST = ['list', 'orders.dlq', '--idle-timeout', '1'];

@@ -9,8 +9,8 @@ import type { StompError, StompErrorCode } from '../protocol/error.js';
 const MAX_IN_FLIGHT = 200;
 /** After this many refusals in a row, the fault is taken to be the destination's and not the messages'. */
 const MAX_REFUSALS = 20;
-/** No later copy would fare better. */
-const FATAL: readonly StompErrorCode[] = [
+/** After one of these errors, every later copy would fail too. */
+const FATAL_ERRORS: readonly StompErrorCode[] = [
   'STOMP_TIMEOUT',
   'STOMP_CLOSED',
   'STOMP_UNREACHABLE',
@@ -21,7 +21,7 @@ const FATAL: readonly StompErrorCode[] = [
  * Sends copies in order, many at a time. It has a connection of its own, opened on first use: a refusal can
  * end a session, and a receipt must not wait behind the messages that are being read.
  */
-export class CopySender {
+export class PipelinedSender {
   private connection: Promise<StompConnection> | undefined;
   private readonly inFlight = new Set<Promise<void>>();
   private readonly refusals = new Map<string, { count: number; error: StompError }>();
@@ -74,7 +74,7 @@ export class CopySender {
       return undefined;
     } catch (thrown) {
       const error = thrown as StompError;
-      if (FATAL.includes(error.code)) throw error;
+      if (FATAL_ERRORS.includes(error.code)) throw error;
       const count = (this.refusals.get(copy.destination)?.count ?? 0) + 1;
       if (error.code === 'STOMP_REFUSED') this.refusals.set(copy.destination, { count, error });
       return error;

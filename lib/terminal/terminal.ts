@@ -2,12 +2,12 @@ import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import type { Readable, Writable } from 'node:stream';
 
-const PROGRESS_INTERVAL = 100;
+const PROGRESS_INTERVAL_MS = 100;
 const ERASE_LINE = '\r\x1b[K';
 /** Controls start escape sequences, and format characters hide or reorder the text around them. */
 const UNPRINTABLE = /[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu;
 
-/** What the command has of its process. */
+/** The streams of a command's process, and the signal that interrupts the command. */
 export interface Streams {
   readonly stdin: Readable & { isTTY?: boolean };
   readonly stdout: Writable;
@@ -22,12 +22,16 @@ export function printable(text: string): string {
   );
 }
 
-/** All that the command prints goes through here, a line at a time. */
+/** All that a command prints goes through here, a line at a time. */
 export class Terminal {
   private showsProgress = false;
   private progressAt = -Infinity;
 
   constructor(private readonly streams: Streams) {}
+
+  get signal(): AbortSignal {
+    return this.streams.signal;
+  }
 
   get canAsk(): boolean {
     return this.streams.stdin.isTTY === true;
@@ -36,6 +40,10 @@ export class Terminal {
   /** A line of the result. */
   print(line: string): void {
     this.write(this.streams.stdout, line);
+  }
+
+  printHelp(text: string): void {
+    for (const line of text.split('\n')) this.print(line);
   }
 
   /** A line for the operator, which a pipe does not get. */
@@ -53,7 +61,7 @@ export class Terminal {
   /** Replaces the previous progress. Only a terminal shows it. */
   progress(describe: () => string): void {
     const { stderr } = this.streams;
-    if (!stderr.isTTY || performance.now() - this.progressAt < PROGRESS_INTERVAL) return;
+    if (!stderr.isTTY || performance.now() - this.progressAt < PROGRESS_INTERVAL_MS) return;
     stderr.write(ERASE_LINE + describe());
     this.showsProgress = true;
     this.progressAt = performance.now();

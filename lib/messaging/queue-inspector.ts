@@ -3,18 +3,18 @@ import {
   StompConnection,
   toOutgoing,
   type BrowsingRules,
+  type Probe,
+  type QueueState,
   type StompConnectionOptions,
 } from '../engine/internal.js';
 import { timeOut } from '../common/waiting.js';
 import { StompError } from '../protocol/error.js';
 import type { StompHeaders } from '../protocol/frame.js';
 
-const REPLY_TIMEOUT = 5000;
+const REPLY_TIMEOUT_MS = 5000;
 
-type Probe = Parameters<Required<BrowsingRules>['hasQueue']>[1];
-
-/** What the broker can tell about its queues. */
-export class QueueFacts {
+/** Asks the broker about its queues. */
+export class QueueInspector {
   private readonly existence = new Map<string, Promise<boolean | undefined>>();
 
   constructor(
@@ -34,6 +34,13 @@ export class QueueFacts {
     return existence.get(address);
   }
 
+  async stateOf(address: string): Promise<QueueState> {
+    const { rules } = this;
+    return rules.stateOf
+      ? this.ask((probe) => rules.stateOf!(address, probe))
+      : { exists: await this.exists(address) };
+  }
+
   /** Whether the broker may stop delivering from this queue past `maxUnacknowledgedBytes`. */
   async isLimited(address: string): Promise<boolean> {
     const { rules } = this;
@@ -42,8 +49,9 @@ export class QueueFacts {
 
   /** Each question has a connection of its own, because the answer may end the session. */
   private async ask<Answer>(question: (probe: Probe) => Promise<Answer>): Promise<Answer> {
-    const connection = new StompConnection({ ...this.options, reconnect: false });
-    // The question hears of each failure.
+    // The broker's management is outside every namespace. A question takes no message and delivers none.
+    const connection = new StompConnection({ ...this.options, namespace: undefined, reconnect: false });
+    // Each failure also rejects the question.
     connection.on('error', () => {});
     await connection.open();
     try {
@@ -67,7 +75,7 @@ function request(connection: StompConnection, destination: string, headers: Stom
   );
   let stopTimer: () => void;
   return new Promise<string>((resolve, reject) => {
-    stopTimer = timeOut(REPLY_TIMEOUT, () =>
+    stopTimer = timeOut(REPLY_TIMEOUT_MS, () =>
       reject(new StompError('STOMP_TIMEOUT', `${destination} did not reply.`)),
     );
     connection.submit(

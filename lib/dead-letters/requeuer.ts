@@ -1,0 +1,73 @@
+import { copyOf, type AddedHeaders, type StompMessage } from '../engine/internal.js';
+import { StompError } from '../protocol/error.js';
+import type { OpenQueue } from './open-queue.js';
+import type { RunMarker } from './run-marker.js';
+
+/** About what a broker holds for a message besides its body. */
+const OVERHEAD_BYTES = 1024;
+
+/**
+ * Keeps the messages that were only read in their queue. Most are left unacknowledged. If the broker would then
+ * give them up or stop delivering, they are requeued instead: a confirmed copy goes to the end, and then the ack.
+ */
+export class Requeuer {
+  /** True once a message has been requeued because the broker might have given it up. */
+  hasMetDeliveryLimit = false;
+  private unacknowledgedBytes = 0;
+  /** Once one is requeued, so are all behind it, which keeps their order. */
+  private isRequeueing = false;
+  private isLimited: Promise<boolean> | undefined;
+  private firstError: StompError | undefined;
+
+  constructor(
+    private readonly queue: OpenQueue,
+    private readonly marker: RunMarker,
+  ) {}
+
+  async keep(message: StompMessage): Promise<void> {
+    if (this.marker.isOwnCopy(message.headers)) return this.leave(message);
+    this.isRequeueing ||= await this.mustRequeue(message);
+    if (!this.isRequeueing) return this.leave(message);
+    const done = (error?: StompError): void => {
+      if (!error) return message.ack();
+      this.firstError ??= error;
+      this.leave(message);
+    };
+    let copy;
+    try {
+      copy = copyOf(message, this.queue.address, { ...this.brokerRecordOf(message), ...this.marker.headers });
+    } catch (error) {
+      return done(error as StompError);
+    }
+    await this.queue.sender.send(copy, done);
+  }
+
+  /** Throws if a message that needed requeueing could only be left. */
+  throwIfFailed(): void {
+    const cause = this.firstError;
+    if (!cause) return;
+    const message =
+      `Could not requeue what was read from ${this.queue.label}. This broker drops messages that are read too ` +
+      `often, or stops delivering when too many are open, so use an account that may send there. ${cause.message}`;
+    throw new StompError(cause.code, message, { cause });
+  }
+
+  /** A copy would lose the headers in which the broker has recorded where its own dead letter came from. */
+  private brokerRecordOf({ headers }: StompMessage): AddedHeaders {
+    return Object.fromEntries(
+      (this.queue.rules.deadLetters?.headers ?? []).map((name) => [name, headers[name]]),
+    );
+  }
+
+  private leave(message: StompMessage): void {
+    this.unacknowledgedBytes += message.body.length + OVERHEAD_BYTES;
+    this.queue.reader.leave(message);
+  }
+
+  private async mustRequeue({ headers }: StompMessage): Promise<boolean> {
+    const { address, dialect, rules, inspector } = this.queue;
+    if (rules.isNearDeliveryLimit?.(headers, dialect)) return (this.hasMetDeliveryLimit = true);
+    if (this.unacknowledgedBytes <= (rules.maxUnacknowledgedBytes ?? Infinity)) return false;
+    return (this.isLimited ??= inspector.isLimited(address));
+  }
+}

@@ -1,0 +1,75 @@
+import { ARTEMIS_DEAD_LETTERS, artemisQueueAddress } from './broker-dead-letters.js';
+import type { BrowsingRules, Probe, QueueState } from './browsing-rules.js';
+
+/** A stock broker has these queues. Their names have no `/queue/`, even on an acceptor without prefixes. */
+const STOCK_QUEUES = ['DLQ', 'ExpiryQueue'];
+
+export const artemisBrowsing: BrowsingRules = {
+  // It ties each JMSXGroupID to one subscription, so a second window would miss messages.
+  unlimitedPrefetch: { 'consumer-window-size': '-1' },
+  // While it pages, it reads no more than max-read-page-bytes of a queue: 20 MiB as installed.
+  maxUnacknowledgedBytes: 16 * 1024 * 1024,
+  async isLimited(address, probe) {
+    const isPaging = [];
+    for (const name of spellingsOf(partsOf(address)[0]!))
+      isPaging.push(await attributeOf(probe, `address.${name}`, 'paging'));
+    return isPaging.includes(true) || !isPaging.includes(false);
+  },
+  // It takes a message away after ten lost connections, and does not say how many there have been.
+  isNearDeliveryLimit: (headers) => headers.redelivered === 'true',
+  deliveryLimitHint:
+    'An earlier reader of this queue was cut off. When that happens to a message ten times, ' +
+    'a stock broker moves it to its own queue. Look there with: stomp-dlq list DLQ',
+  createsQueue: () => true,
+  async hasQueue(address, probe) {
+    const names = await attributeOf(probe, 'broker', 'queueNames');
+    return Array.isArray(names) ? queueNamesOf(address).some((name) => names.includes(name)) : undefined;
+  },
+  stateOf,
+  deadLetters: ARTEMIS_DEAD_LETTERS,
+};
+
+async function stateOf(address: string, probe: Probe): Promise<QueueState> {
+  const stock = queueNamesOf(address).find((name) => STOCK_QUEUES.includes(name));
+  const names = await attributeOf(probe, 'broker', 'queueNames');
+  if (!Array.isArray(names)) return stock ? { address: artemisQueueAddress(stock, stock, false) } : {};
+  const name = [stock, ...queueNamesOf(address)].find((name) => names.includes(name));
+  if (name === undefined) return { exists: false };
+
+  const ask = (attribute: string): Promise<unknown> => attributeOf(probe, `queue.${name}`, attribute);
+  const messages = await ask('messageCount');
+  if (typeof messages !== 'number') return { exists: true };
+  const count = Number(await ask('messagesKilled'));
+  const isMulticast = (await ask('routingType')) === 'MULTICAST';
+  return {
+    exists: true,
+    address: artemisQueueAddress(String(await ask('address')), name, isMulticast),
+    messages,
+    consumers: Number(await ask('consumerCount')),
+    movedOut: { count, to: count > 0 ? ((await ask('deadLetterAddress')) as string | undefined) : undefined },
+  };
+}
+
+/** The name of the address, and then that of the queue if it is given. */
+function partsOf(address: string): string[] {
+  return address.replace(/^(?:queue|topic):\/\//, '').split('::');
+}
+
+function queueNamesOf(address: string): string[] {
+  return spellingsOf(partsOf(address).at(-1)!);
+}
+
+/** Whether "/queue/" is part of a name is a setting of the acceptor. */
+function spellingsOf(name: string): string[] {
+  return [name, name.replace(/^\/queue\//, '')];
+}
+
+/** Gives the attribute, or a text that says what went wrong. Undefined if the account may not ask. */
+async function attributeOf(probe: Probe, resource: string, attribute: string): Promise<unknown> {
+  const question = { _AMQ_ResourceName: resource, _AMQ_Attribute: attribute };
+  try {
+    return (JSON.parse(await probe.request('activemq.management', question)) as unknown[])[0];
+  } catch {
+    return undefined;
+  }
+}
