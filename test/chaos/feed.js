@@ -1,5 +1,5 @@
 /** The backlog that a rush keeps in front of the consumers. */
-const LEAD = 500;
+const LEAD = { single: 500, batched: 3000 };
 const TRICKLE = { events: 5, interval: 100 };
 
 /** Paces the producer, so that on a machine of any speed there are events left for each fault. */
@@ -12,13 +12,15 @@ export class Feed {
   /** The highest event that a consumer has begun. */
   furthest = -1;
   #total;
+  #lead;
   #producer;
   #allowed = 0;
   #timer = setInterval(() => this.#trickle(), TRICKLE.interval);
 
-  constructor(producer, total) {
+  constructor(producer, { events, isBatched }) {
     this.#producer = producer;
-    this.#total = total;
+    this.#total = events;
+    this.#lead = LEAD[isBatched ? 'batched' : 'single'];
   }
 
   get isExhausted() {
@@ -28,7 +30,11 @@ export class Feed {
 
   onBegun(event) {
     this.furthest = Math.max(this.furthest, event);
-    if (this.pace === 'rush') this.#allow(this.furthest + LEAD);
+    if (this.pace === 'rush') this.refillBacklog();
+  }
+
+  refillBacklog() {
+    this.#allow(this.furthest + this.#lead);
   }
 
   close() {

@@ -1,39 +1,49 @@
 import { parseArgs } from 'node:util';
-import { TRIAL_NAMES } from './plan.js';
 import { TARGET_NAMES } from './target.js';
+import { TRIALS } from './trials.js';
 
-const FULL = { events: 100_000, target: TARGET_NAMES };
-/** One of each family of brokers. The pair runs ActiveMQ 6. */
-const SHORT = { events: 9000, target: ['rabbitmq4', 'artemis', 'pair'] };
+const TRIAL_NAMES = Object.keys(TRIALS);
+const FULL_EVENTS = 100_000;
+/** The short form has time for a few trials on each family of brokers: those that the family finds hardest. */
+const SHORT_TRIALS = {
+  rabbitmq4: ['bad-messages', 'restarts'],
+  activemq6: ['refusals', 'batches'],
+  artemis: ['ordered'],
+};
 /** For the default deadline: generous, since it is there to end a run that hangs. */
 const MINUTES_PER_TRIAL = 4;
 const EVENTS_PER_MINUTE = 10_000;
 
 export function parseOptions() {
-  const { values } = parseArgs({
+  const { values: flags } = parseArgs({
     options: {
       short: { type: 'boolean', default: false },
       target: { type: 'string', multiple: true },
-      trial: { type: 'string', multiple: true, default: TRIAL_NAMES },
+      trial: { type: 'string', multiple: true },
       seed: { type: 'string', default: '1' },
       events: { type: 'string' },
       deadline: { type: 'string' },
     },
   });
-  const flags = { ...(values.short ? SHORT : FULL), ...values };
-  const targets = chosen('target', flags.target, TARGET_NAMES);
-  const trials = chosen('trial', flags.trial, TRIAL_NAMES);
-  const events = wholeNumber('events', flags.events, 10_000_000);
-  const minutesEach = MINUTES_PER_TRIAL + Math.floor(events / EVENTS_PER_MINUTE);
-  const deadline = flags.deadline ?? targets.length * trials.length * minutesEach + MINUTES_PER_TRIAL;
-  return {
-    short: flags.short,
-    seed: flags.seed,
-    targets,
-    trials,
-    events,
-    deadlineMinutes: wholeNumber('deadline', deadline, 20_000),
-  };
+  const { short, seed } = flags;
+  const targets = chosen(
+    'target',
+    flags.target ?? (short ? Object.keys(SHORT_TRIALS) : TARGET_NAMES),
+    TARGET_NAMES,
+  );
+  const trialsOn = (target) =>
+    chosen(
+      'trial',
+      flags.trial ?? (short && !flags.target ? SHORT_TRIALS[target] : TRIAL_NAMES),
+      TRIAL_NAMES,
+    );
+  const runs = targets.map((target) => ({ target, trials: trialsOn(target) }));
+  const given = flags.events ?? (short ? undefined : FULL_EVENTS);
+  const events = given === undefined ? undefined : wholeNumber('events', given, 10_000_000);
+  const minutesEach = MINUTES_PER_TRIAL + Math.floor((events ?? 0) / EVENTS_PER_MINUTE);
+  const deadline =
+    flags.deadline ?? runs.flatMap(({ trials }) => trials).length * minutesEach + MINUTES_PER_TRIAL;
+  return { short, seed, runs, events, deadlineMinutes: wholeNumber('deadline', deadline, 20_000) };
 }
 
 function chosen(flag, names, known) {

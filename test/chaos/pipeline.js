@@ -1,61 +1,90 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { connect as connectAmqp } from 'amqplib';
 import { StompConnection } from 'nestjs-stomp-transport/engine';
+import { guestUrl } from '../../scripts/brokers/layout.js';
 import { startProxy } from '../support/proxy.js';
+import { AmqpBystander } from './bystanders/amqp.js';
+import { JmsBystander } from './bystanders/jms.js';
+import { Database } from './database.js';
 import { Feed } from './feed.js';
 import { ForeignSender } from './foreign-sender.js';
 import { Ledger } from './ledger.js';
-import { until } from './waiting.js';
+import { abortable, until } from './waiting.js';
 import { Worker } from './worker.js';
 
-const CONSUMERS = 2;
 /** Well above what the events that kill can cause before they are set aside. */
 const CRASH_LOOP = 100;
 /** RabbitMQ can forget a queue that is under 2 s old when it crashes: see "What is not covered" in docs/guarantees.md. */
 const QUEUE_AGE = 3000;
 
-/** A producer and its consumers, which reach each node of the target through a proxy. */
+/** A producer and its consumers, which reach each node of the target through a proxy. Visitors reach it directly. */
 export class Pipeline {
-  ledger = new Ledger();
   /** In the order of `target.nodes`. */
   proxies = [];
+  producer;
   consumers = [];
-  workers = [];
   feed;
   #trial;
   #foreignSender;
+  #caller;
+  #bystander;
   #crashed = new AbortController();
 
   constructor(target, trial, signal) {
+    const { name, logFolder } = (this.#trial = trial);
     this.target = target;
-    this.#trial = trial;
+    this.ledger = new Ledger(trial);
     /** Also aborts when a worker ends by itself. */
     this.signal = AbortSignal.any([signal, this.#crashed.signal]);
-    const input = `/queue/chaos.${trial.name}`;
+    const input = `/queue/chaos.${name}`;
     this.queues = { input, output: `${input}.out`, deadLetter: `${input}.dlq` };
+    this.topic = `${target.family.topicPrefix}chaos.${name}.shared`;
+    this.files = { runLog: join(logFolder, `${name}.runs`), outage: join(logFolder, `${name}.outage`) };
+    this.database = trial.isBatched ? new Database() : undefined;
     this.#foreignSender = new ForeignSender(target, input, this.signal);
   }
 
+  get workers() {
+    return this.producer ? [this.producer, ...this.consumers] : [];
+  }
+
+  /** If not, one consumer may have all the keys, or the whole backlog. */
+  get sharesWorkEvenly() {
+    return !this.#trial.isOrdered && !this.#trial.isBatched;
+  }
+
   async start() {
-    await this.#declareQueues();
-    for (const { url } of this.target.nodes) this.proxies.push(await startProxy(url));
-    const producer = this.#worker('producer', (report) => this.ledger.enterEmits(report));
-    this.feed = new Feed(producer, this.#trial.events);
-    this.consumers = Array.from({ length: CONSUMERS }, () =>
-      this.#worker('consumer', (report) => {
-        this.ledger.enterRuns(report);
+    const { target, ledger, signal } = this;
+    await Promise.all([this.#declareQueues(), this.database?.start()]);
+    for (const { url } of target.nodes) this.proxies.push(await startProxy(url));
+    const url = target.urlThrough(this.proxies.map((proxy) => proxy.url));
+    this.producer = this.#worker('producer', 0, url, (report) => ledger.enterEmits(report));
+    this.feed = new Feed(this.producer, this.#trial);
+    this.consumers = Array.from({ length: this.#trial.consumers }, (_, index) =>
+      this.#worker(this.database ? 'batch-consumer' : 'consumer', index, url, (report) => {
+        ledger.enterRuns(report);
         this.feed.onBegun(report.furthest);
       }),
     );
     for (const worker of this.workers) worker.start();
-    await until('the workers to connect', () => this.workers.every(isOnline), this.signal);
-    await sleep(QUEUE_AGE, undefined, { signal: this.signal });
+    await until('the workers to connect', () => this.workers.every(isOnline), signal);
+    await Promise.all([this.#startVisitors(), sleep(QUEUE_AGE, undefined, { signal })]);
+  }
+
+  /** Gives what the bystander has seen, if there is one. */
+  async stopVisitors() {
+    if (this.#caller) {
+      this.#caller.send({ stop: true });
+      await until('the last requests to end', () => this.#caller.status.hasStopped, this.signal);
+    }
+    return this.#bystander && abortable(this.#bystander.finish(), this.signal);
   }
 
   async close() {
     this.feed?.close();
-    await Promise.all(this.workers.map((worker) => worker.end('SIGKILL')));
-    await Promise.all(this.proxies.map((proxy) => proxy.close()));
+    await Promise.all([...this.workers, this.#caller].map((worker) => worker?.end('SIGKILL')));
+    await Promise.all([...this.proxies, this.#bystander, this.database].map((part) => part?.close()));
   }
 
   async sendOddHeaders() {
@@ -68,28 +97,43 @@ export class Pipeline {
     return this.target.nodes[this.proxies.findIndex((proxy) => proxy.port === port)];
   }
 
+  async #startVisitors() {
+    const { target, ledger, signal } = this;
+    if (this.#trial.caller) {
+      this.#caller = this.#worker('caller', 0, target.url, (report) => ledger.enterRequests(report));
+      this.#caller.start();
+    }
+    if (!this.#trial.hasBystander) return;
+    const { foreignPort: protocol } = target.family;
+    const Bystander = protocol === 'amqp' ? AmqpBystander : JmsBystander;
+    this.#bystander = new Bystander({ protocol, port: target.nodes[0].ports[protocol], topic: this.topic });
+    await abortable(this.#bystander.start(), signal);
+  }
+
   async #declareQueues() {
-    const { signal, target } = this;
+    const { signal, target, queues } = this;
+    const needsOneActiveConsumer = this.#trial.isOrdered && !target.family.hasMessageGroups;
+    if (needsOneActiveConsumer) await declareWithSingleActiveConsumer(target, queues.input);
     const connection = await StompConnection.connect({ url: target.url }, { signal });
     try {
       const options = { ack: 'client-individual', headers: target.queueHeaders, signal };
-      for (const queue of Object.values(this.queues)) await connection.subscribe(queue, options);
+      for (const queue of Object.values(queues)) await connection.subscribe(queue, options);
     } finally {
       await connection.close();
     }
   }
 
-  #worker(role, onReport) {
-    const { name, logFolder } = this.#trial;
-    const url = this.target.urlThrough(this.proxies.map((proxy) => proxy.url));
+  #worker(role, index, url, onReport) {
+    const { target, queues, topic, files, database } = this;
+    const trial = this.#trial;
+    const { queueHeaders, family } = target;
     const worker = new Worker({
       role,
-      config: { url, queues: this.queues, queueHeaders: this.target.queueHeaders, trial: this.#trial },
-      log: join(logFolder, `${name}-${role}-${this.workers.length}.log`),
+      config: { url, index, queues, topic, files, queueHeaders, family, trial, databaseUrl: database?.url },
+      log: join(trial.logFolder, `${trial.name}-${role}-${index}.log`),
       onReport,
       onDeath: (cause) => this.#onDeath(worker, role, cause),
     });
-    this.workers.push(worker);
     return worker;
   }
 
@@ -105,4 +149,12 @@ export class Pipeline {
 
 export function isOnline({ status }) {
   return status.session !== undefined;
+}
+
+/** STOMP cannot declare such a queue. */
+async function declareWithSingleActiveConsumer({ nodes, queueHeaders }, queue) {
+  const connection = await connectAmqp(guestUrl('amqp', nodes[0].ports.amqp));
+  const channel = await connection.createChannel();
+  const options = { durable: true, arguments: { ...queueHeaders, 'x-single-active-consumer': true } };
+  await channel.assertQueue(queue.slice('/queue/'.length), options).finally(() => connection.close());
 }

@@ -1,4 +1,5 @@
 const count = (number) => number.toLocaleString('en-US');
+const share = (part, whole) => `${count(part)} of ${count(whole)}`;
 const seconds = (ms) => `${(ms / 1000).toFixed(2)} s`;
 
 export function describeFault({ kind, at, inFlight, lasted, recovery }) {
@@ -16,7 +17,12 @@ export function ledgerTable(results) {
       'Lost',
       'Dead letters',
       'Duplicates',
+      'Most runs of a bad event',
       'Killed by an event',
+      'Repeated outputs',
+      'Out of order',
+      'Failed requests',
+      'Harm to the bystander',
       'Rejected emits',
       'Runs that threw',
       'Took',
@@ -29,8 +35,13 @@ export function ledgerTable(results) {
         result.lost.length,
         result.deadLetters.size,
         result.duplicates,
+        result.mostRunsOfBadEvent,
         result.crashes,
       ].map(count),
+      result.promisesOneOutput ? count(result.repeatedOutputs.length) : '',
+      result.isOrdered ? share(result.outOfOrder.length, result.effects) : '',
+      result.caller === 'patient' ? describeRequests(result) : '',
+      result.bystander ? describeBystander(result.bystander) : '',
       describeRejections(result.rejections),
       `${((100 * result.throws) / result.runs).toFixed(1)}%`,
       seconds(result.duration),
@@ -50,6 +61,14 @@ export function recoveryTable(results) {
       }),
     ),
   );
+}
+
+function describeRequests({ answers, requestErrors }) {
+  return share(requestErrors.length, answers + requestErrors.length);
+}
+
+function describeBystander({ sent, errors, duplicates, missing }) {
+  return share(errors.length + duplicates + missing, sent);
 }
 
 function describeRejections(rejections) {

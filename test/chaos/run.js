@@ -12,25 +12,24 @@ import { abortable } from './waiting.js';
 
 async function main() {
   const options = parseOptions();
-  const plans = options.trials.map((name) => planTrial(name, options));
   const signal = stopSignal(options.deadlineMinutes);
-  const targets = options.targets.map((name) => new Target(name));
+  const runs = options.runs.map(({ target, trials }) => ({
+    target: new Target(target),
+    plans: trials.map((name) => planTrial(name, options)),
+  }));
+  runs[0].plans.push(planControl(options));
   const logFolder = mkdtempSync(join(tmpdir(), 'nestjs-stomp-chaos-'));
   const results = [];
   const problems = [];
 
-  console.log(`Seed ${options.seed}, ${options.events} events. The workers log to ${logFolder}.`);
-  for (const target of targets) {
-    const control = target === targets[0] ? [planControl(options)] : [];
-    const trials = [...plans, ...control].map((plan) => ({
-      ...plan,
-      name: `${target.name}-${plan.name}`,
-      logFolder,
-    }));
+  console.log(`Seed ${options.seed}. The workers log to ${logFolder}.`);
+  for (const { target, plans } of runs) {
+    const trials = plans.map((plan) => ({ ...fitTo(target, plan), logFolder }));
     try {
       for await (const result of runOn(target, trials, signal)) {
-        results.push(result);
-        problems.push(...problemsOf(result).map((problem) => `${result.name}: ${problem}`));
+        if (!result.error) results.push(result);
+        const found = result.error ? [result.error.message] : problemsOf(result);
+        problems.push(...found.map((problem) => `${result.name}: ${problem}`));
       }
     } catch (error) {
       problems.push(`${target.name}: ${error.message}`);
@@ -41,7 +40,21 @@ async function main() {
   if (results.length > 0) console.log(`\n${ledgerTable(results)}\n\n${recoveryTable(results)}\n`);
   if (problems.length > 0) throw new Error(['FAILED', ...problems].join('\n'));
   rmSync(logFolder, { recursive: true });
-  console.log('Passed: only the control lost events.');
+  console.log('Passed: every promise held, and only the control lost events.');
+}
+
+function fitTo(target, plan) {
+  const { family, name, takesBystander } = target;
+  if (plan.hasBystander && !takesBystander)
+    console.log(`${name}-${plan.name}: no bystander, because this target listens only for STOMP.`);
+  return {
+    ...plan,
+    name: `${name}-${plan.name}`,
+    hasBystander: plan.hasBystander && takesBystander,
+    refusalInterval: plan.hasRefusals && family.refusalInterval,
+    // Larger events would pass the 32 MiB after which the ack leaves the transaction.
+    promisesOneOutput: plan.hasRefusals && family.acksInTransaction,
+  };
 }
 
 /** Yields the result of each trial. The target starts empty, and nothing of it is left afterwards. */
@@ -52,7 +65,10 @@ async function* runOn(target, trials, signal) {
     await abortable(target.start(), signal);
     for (const trial of trials) {
       const onFault = (fault) => console.log(`${trial.name}: ${describeFault(fault)}`);
-      yield await runTrial(target, trial, { signal, onFault });
+      yield await runTrial(target, trial, { signal, onFault }).catch((error) => ({ ...trial, error }));
+      signal.throwIfAborted();
+      // A trial that has failed may have left a node down.
+      await abortable(target.start(), signal);
     }
   } finally {
     await target.wipe();

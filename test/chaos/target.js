@@ -1,21 +1,22 @@
 import { BrokerGroup, brokerSet } from '../../scripts/brokers/index.js';
 import { isListening } from '../../scripts/brokers/probes.js';
+import { FAMILIES } from './families.js';
 
 /** The tests share set 0, which must not be killed. */
-const SET = 1;
+export const SET = 1;
 
 /** By the launcher's names. */
-const SHAPES = {
-  rabbitmq: 'single',
-  rabbitmq4: 'single',
-  activemq: 'single',
-  activemq6: 'single',
-  artemis: 'single',
-  cluster: 'cluster',
-  cluster4: 'cluster',
-  pair: 'pair',
+const TARGETS = {
+  rabbitmq: ['single', FAMILIES.rabbitmq],
+  rabbitmq4: ['single', FAMILIES.rabbitmq],
+  activemq: ['single', FAMILIES.activemq],
+  activemq6: ['single', FAMILIES.activemq],
+  artemis: ['single', FAMILIES.artemis],
+  cluster: ['cluster', FAMILIES.rabbitmq],
+  cluster4: ['cluster', FAMILIES.rabbitmq],
+  pair: ['pair', FAMILIES.activemq],
 };
-export const TARGET_NAMES = Object.keys(SHAPES);
+export const TARGET_NAMES = Object.keys(TARGETS);
 
 /** The broker, the cluster, or the active/standby pair that a run has to itself. */
 export class Target {
@@ -26,7 +27,7 @@ export class Target {
   constructor(name) {
     const launched = brokerSet(SET)[name];
     this.name = name;
-    this.#shape = SHAPES[name];
+    [this.#shape, this.family] = TARGETS[name];
     this.#group = new BrokerGroup(launched.members ?? [launched]);
     this.nodes = this.#group.members;
     this.url = this.urlThrough(this.#group.urls);
@@ -56,6 +57,11 @@ export class Target {
     if (this.#shape === 'single') return this.start();
     // A standby is ready only once it has taken over.
     return new BrokerGroup(this.nodes.filter((node) => node.running)).start();
+  }
+
+  /** Whether a foreign client has a port of its own protocol here. */
+  get takesBystander() {
+    return this.family.foreignPort in this.nodes[0].ports;
   }
 
   /** A node that takes connections now. */

@@ -4,7 +4,7 @@ import { closeSync, openSync } from 'node:fs';
 
 const IDLE = { session: undefined, endpoint: undefined, inFlight: 0, doneInSession: 0 };
 
-/** A producer or a consumer: a child process that can be ended and started again. */
+/** A producer, a consumer or a caller: a child process that can be ended and started again. */
 export class Worker {
   /** Its latest report. `session` is unique to one connection of one process, and undefined while offline. */
   status = IDLE;

@@ -6,14 +6,21 @@ export class Activity {
   #furthest = -1;
   #runs = 0;
   #throws = 0;
+  #successes = 0;
+  /** Events of the bystander's topic. */
+  sharedEvents = 0;
+  /** True while the slow event runs. */
+  isSlow = false;
 
-  async watch(id, message, run) {
-    this.#furthest = Math.max(this.#furthest, id);
-    this.#unsettled.add(message);
+  /** One run has one event, or a batch of them. */
+  async watch(events, contexts, run) {
+    for (const { id } of events) this.#furthest = Math.max(this.#furthest, id);
+    for (const context of contexts) this.#unsettled.add(context.getMessage());
     this.#runs++;
     this.#running++;
     try {
       await run();
+      this.#successes++;
     } catch (error) {
       this.#throws++;
       throw error;
@@ -27,7 +34,7 @@ export class Activity {
     this.#doneInSession = 0;
   }
 
-  /** `runs` and `throws` count from the previous call. */
+  /** All but `doneInSession` count from the previous call. */
   takeProgress() {
     for (const message of this.#unsettled) {
       // Internal to the package. No public event follows the commit, which is what shows a recovery.
@@ -41,8 +48,11 @@ export class Activity {
       furthest: this.#furthest,
       runs: this.#runs,
       throws: this.#throws,
+      successes: this.#successes,
+      sharedEvents: this.sharedEvents,
+      isSlow: this.isSlow,
     };
-    this.#runs = this.#throws = 0;
+    this.#runs = this.#throws = this.#successes = this.sharedEvents = 0;
     return progress;
   }
 }

@@ -1,86 +1,82 @@
-// A Nest microservice, which emits one output for each event. Its options are the defaults, but for GUARDS.
-import 'reflect-metadata';
+// A Nest microservice that emits one output for each event. The trial chooses its options and its other handlers.
+import { existsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Controller, Module } from '@nestjs/common';
-import { NestFactory } from '@nestjs/core';
-import { Ctx, EventPattern, Payload } from '@nestjs/microservices';
-import {
-  InjectStompClient,
-  ServerStomp,
-  StompModule,
-  StompRecordBuilder,
-  StompTransactional,
-} from 'nestjs-stomp-transport';
+import { EventPattern, MessagePattern } from '@nestjs/microservices';
+import { StompRecordBuilder, StompTransactional } from 'nestjs-stomp-transport';
 import { lastValueFrom } from 'rxjs';
-import { failsByChance, fateOf, GUARDS } from '../fates.js';
+import { failsByChance, fateOf, keyOf } from '../fates.js';
 import { draw } from '../random.js';
+import { openRunLog } from '../run-log.js';
 import { Activity } from './activity.js';
-import { config, report } from './parent.js';
+import { config } from './parent.js';
+import { startService } from './service.js';
 
-const MAX_WORK_TIME = 40;
+const MAX_WORK_MS = 40;
+/** Longer than the patient caller's time-out, and shorter than the default `gracePeriod`. */
+const SLOW_EVENT_MS = 7000;
 
-const { url, queues, queueHeaders, trial } = config;
-const { seed, isControl, hasBadMessages } = trial;
+const { index, queues, topic, files, queueHeaders: headers, family, trial } = config;
+const slowQueue = `${queues.input}.slow-${index}`;
 const activity = new Activity();
+const logRun = openRunLog(files.runLog);
 
-class EventsController {
-  constructor(client) {
-    this.client = client;
-  }
+async function handleEvent(event, context, client) {
+  const { id } = event;
+  const fate = fateOf(id, trial);
+  const throws =
+    fate === 'throws' || (fate === 'good' && failsByChance(trial.seed, id, context.getAttempt()));
+  const fails = throws || fate !== 'good';
+  await activity.watch([event], [context], async () => {
+    if (existsSync(files.outage)) {
+      logRun(id, 'outage');
+      throw new Error('The partner is down.');
+    }
+    const destination = fate === 'refused' ? family.forbidden : queues.output;
+    await emit(client, destination, { id, input: context.getHeaders()['message-id'], ofFailedRun: fails });
+    await work(id);
+    logRun(id, fails ? 'failure' : 'effect');
+    if (throws) throw new Error(`Event ${id} was chosen to fail.`);
+  });
+  if (fate === 'kills') process.kill(process.pid, 'SIGKILL');
+  if (fate === 'hangs') await new Promise(() => {});
+}
 
-  async transactional({ id }, context) {
-    const fate = fateOf(id, trial);
-    const throws = fate === 'throws' || (fate === 'good' && failsByChance(seed, id, context.getAttempt()));
-    await activity.watch(id, context.getMessage(), async () => {
-      await this.emitOutput({ id, ofFailedRun: throws || fate !== 'good' });
-      await work(id);
-      if (throws) throw new Error(`Event ${id} was chosen to fail.`);
-    });
-    if (fate === 'kills') process.kill(process.pid, 'SIGKILL');
-    if (fate === 'hangs') await new Promise(() => {});
-  }
+/** The control. It does not throw, so what it loses shows that the faults strike messages in flight. */
+function ackFirst(event, context, client) {
+  return activity.watch([event], [context], async () => {
+    context.ack();
+    await work(event.id);
+    await emit(client, queues.output, { id: event.id, input: context.getHeaders()['message-id'] });
+  });
+}
 
-  /** The control. It does not throw, so what it loses shows that the faults strike messages in flight. */
-  ackingFirst({ id }, context) {
-    return activity.watch(id, context.getMessage(), async () => {
-      context.ack();
-      await work(id);
-      await this.emitOutput({ id, ofFailedRun: false });
-    });
-  }
+async function answer(number) {
+  await work(number);
+  return number;
+}
 
-  emitOutput(output) {
-    const record = new StompRecordBuilder(output).setHeaders(queueHeaders).build();
-    return lastValueFrom(this.client.emit(queues.output, record));
-  }
+async function handleSlowEvent() {
+  activity.isSlow = true;
+  await sleep(SLOW_EVENT_MS);
+}
+
+function emit(client, destination, data) {
+  return lastValueFrom(client.emit(destination, new StompRecordBuilder(data).setHeaders(headers).build()));
 }
 
 function work(id) {
-  return sleep(draw(seed, id, 'work') * MAX_WORK_TIME);
+  return sleep(draw(trial.seed, id, 'work') * MAX_WORK_MS);
 }
 
-function decorateHandler(name, decorators) {
-  const { prototype } = EventsController;
-  Payload()(prototype, name, 0);
-  Ctx()(prototype, name, 1);
-  Reflect.decorate(decorators, prototype, name, Object.getOwnPropertyDescriptor(prototype, name));
-}
-
-const extras = { headers: queueHeaders, ...(hasBadMessages && GUARDS) };
-if (isControl) decorateHandler('ackingFirst', [EventPattern(queues.input, { ...extras, ack: 'manual' })]);
-else decorateHandler('transactional', [EventPattern(queues.input, extras), StompTransactional()]);
-InjectStompClient()(EventsController, undefined, 0);
-Controller()(EventsController);
-
-class AppModule {}
-Module({ imports: [StompModule.forRoot({ url })], controllers: [EventsController] })(AppModule);
-
-const app = await NestFactory.createMicroservice(AppModule, {
-  inject: [ServerStomp],
-  useFactory: (strategy) => ({ strategy }),
-});
-const server = app.get(ServerStomp);
-server.on('disconnect', () => activity.onDisconnect());
-report(server, () => activity.takeProgress());
-app.enableShutdownHooks();
-await app.listen();
+const handler = (handle, ...decorators) => ({ handle, decorators });
+const options = { headers, ...trial.options, ...(trial.isOrdered && { orderBy: ({ id }) => keyOf(id) }) };
+const handlers = [
+  trial.isControl
+    ? handler(ackFirst, EventPattern(queues.input, { headers, ack: 'manual' }))
+    : handler(handleEvent, EventPattern(queues.input, options), StompTransactional()),
+  trial.caller && handler(answer, MessagePattern(`${queues.input}.requests`), StompTransactional()),
+  trial.caller && handler(handleSlowEvent, EventPattern(slowQueue, { headers })),
+  trial.hasBystander && handler(() => void activity.sharedEvents++, EventPattern(topic, { group: 'ours' })),
+];
+const client = await startService(handlers.filter(Boolean), activity);
+process.on('message', () => emit(client, slowQueue, {}));

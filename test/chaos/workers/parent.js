@@ -1,4 +1,4 @@
-// What the producer and the consumers share: their line to the process that forked them.
+// What the workers share: their line to the process that forked them.
 const REPORT_INTERVAL = 10;
 
 export const config = JSON.parse(process.argv[2]);

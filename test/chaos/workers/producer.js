@@ -1,6 +1,7 @@
 // Emits numbered events, as far as the parent allows, and tells it which ones the broker has confirmed.
 import 'reflect-metadata';
 import { ClientStomp, StompRecordBuilder } from 'nestjs-stomp-transport';
+import { keyOf, paddingOf } from '../fates.js';
 import { config, report } from './parent.js';
 
 const MAX_UNCONFIRMED = 200;
@@ -22,8 +23,7 @@ function emitAllowed() {
 function emit(id) {
   emitted++;
   inFlight++;
-  const record = new StompRecordBuilder({ id }).setHeaders(config.queueHeaders).build();
-  client.emit(config.queues.input, record).subscribe({
+  client.emit(config.queues.input, recordOf(id)).subscribe({
     complete() {
       confirmed.push(id);
       doneInSession++;
@@ -35,6 +35,13 @@ function emit(id) {
       onOutcome();
     },
   });
+}
+
+function recordOf(id) {
+  const { isOrdered, hasMixedSizes } = config.trial;
+  const event = hasMixedSizes ? { id, padding: 'x'.repeat(paddingOf(id)) } : { id };
+  const headers = { ...config.queueHeaders, ...(isOrdered && { JMSXGroupID: keyOf(id) }) };
+  return new StompRecordBuilder(event).setHeaders(headers).build();
 }
 
 function onOutcome() {
