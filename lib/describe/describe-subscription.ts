@@ -26,7 +26,7 @@ export function describeSubscription(config: HandlerConfig): StompSubscriptionDe
     groupQueue: group && impliedGroupQueue(destination, group),
     deadLetterQueue: deadLetter || undefined,
     crashJournal,
-    retriesOnBroker: delayQueues.length > 0,
+    retriesOnBroker: !group && delayQueues.length > 0,
     delayQueues,
     replyAddresses: requestHandlers.length > 0 ? REPLY_ADDRESSES : undefined,
   };
@@ -54,12 +54,15 @@ function resolvedOptionsOf(config: HandlerConfig): StompResolvedOptions {
 }
 
 /** The waits that are long enough to be spent on the broker. Undefined if they cannot be listed. */
-function longDelaysOf({ retry, isSequential }: HandlerConfig): number[] | undefined {
+function longDelaysOf({ retry, isSequential, group, maxHold }: HandlerConfig): number[] | undefined {
   // An ordered event waits in the process. With `orderBy`, an event that has no key is not ordered.
-  if (isSequential || retry.attempts === 1 || retry.maxDelay < LONG_RETRY_DELAY_MS) return [];
+  if (isSequential || retry.inProcess || retry.attempts === 1 || retry.maxDelay < LONG_RETRY_DELAY_MS)
+    return [];
   if (retry.schedule) return undefined;
   const count = Math.min(retry.attempts - 1, MAX_LISTED_DELAYS);
   const delays = Array.from({ length: count }, (_, failures) => nominalDelay(retry, failures));
   if (nominalDelay(retry, retry.attempts - 2) > delays.at(-1)!) return undefined;
+  // A group's retries stay in the process until they have waited there for `maxHold`.
+  if (group && delays.reduce((sum, delay) => sum + delay) <= maxHold) return [];
   return delays.filter((delay) => delay >= LONG_RETRY_DELAY_MS);
 }

@@ -46,8 +46,6 @@ export const artemisSubscribing = {
   keepsMessages,
   lastingQueue,
   groupQueueAddress,
-  // It tells no count. A stock broker moves a message to its own queue `DLQ` after ten lost connections.
-  isNearDeliveryLimit: (headers, mayReorder) => mayReorder === true && headers.redelivered === 'true',
   // DISCONNECT alone counts as a failed delivery of the oldest message, and leaves the reply address behind.
   unsubscribesBeforeDisconnect: true,
   // A sender's own header `ack` would come before the broker's.

@@ -7,6 +7,17 @@ export interface CopyRules {
   readonly deliveryHeaders: ReadonlySet<string>;
   /** True for a header that the broker would act on again. It goes packed, so that only a reader sees it. */
   steers(name: string, value: string): boolean;
+  /** True if the broker may route or drop a message for this destination by the type of a header's value. */
+  mayFilter(destination: string): boolean;
+  /** Headers that the broker may route by, and that a copy can only carry packed. */
+  readonly routingHeaders?: ReadonlySet<string>;
+  /** True for a header of the broker's own bookkeeping, which no operator filters by. */
+  isInternal?(name: string): boolean;
+  /**
+   * The headers that make a copy expire as its original would, when it is delivered after `delay`. Undefined if
+   * there are none, or if the copy would expire while it waits.
+   */
+  expiryOfCopy(headers: StompHeaders, delay: number): StompHeaders | undefined;
   /** The header by which the broker vouches for the sender. A copy is ours, and cannot have it. */
   readonly senderHeader?: string;
   /** The id that a foreign sender or the broker gave to a message, if it survives redelivery. */
@@ -33,10 +44,18 @@ const JMS_TIMING = [
   ...['DELAY', 'TIME', 'PERIOD', 'REPEAT', 'CRON'].map((part) => `AMQ_SCHEDULED_${part}`),
 ];
 
+/** A copy must outlive its delay by this much, to allow for the broker's clock and for the wait in its queue. */
+const EXPIRY_MARGIN_MS = 10_000;
+
 export const GENERIC_COPIES: CopyRules = {
   deliveryHeaders: new Set([...OF_ANY_DELIVERY, ...JMS_TIMING, 'expiration', 'x-delay']),
   // It would name a queue of the connection that sends the copy.
   steers: (name, value) => name === 'reply-to' && value.startsWith('/temp-'),
+  mayFilter: () => false,
+  expiryOfCopy({ expires }, delay): StompHeaders | undefined {
+    if (expires === undefined || !(Number(expires) > 0)) return {};
+    return Number(expires) > Date.now() + delay + EXPIRY_MARGIN_MS ? { expires } : undefined;
+  },
   // Some brokers count `message-id` for each session, and a key that two messages share would drop one.
   idOf: () => undefined,
   isText: (headers) => headers['content-length'] === undefined,
@@ -61,6 +80,13 @@ export const RABBITMQ_COPIES: CopyRules = {
   ]),
   steers: (name, value) =>
     QUEUE_HEADERS.includes(name) || RABBITMQ_ARGUMENT.test(name) || GENERIC_COPIES.steers(name, value),
+  // It may be a headers exchange.
+  mayFilter: (destination) => destination.startsWith('/exchange/'),
+  expiryOfCopy({ expiration }, delay): StompHeaders | undefined {
+    if (expiration === undefined) return {};
+    // A delay uses the same header.
+    return delay > 0 ? undefined : { expiration };
+  },
   senderHeader: 'user-id',
   idOf: (headers) => headers['amqp-message-id'],
 };
@@ -100,6 +126,10 @@ export const ARTEMIS_COPIES: CopyRules = {
   ]),
   // It would drop the copy as a duplicate, or let it replace a newer message.
   steers: (name) => name === '_AMQ_DUPL_ID' || name === '_AMQ_LVQ_NAME',
+  // Any queue may have a filter, and any address a divert.
+  mayFilter: () => true,
+  routingHeaders: new Set(['_AMQ_LVQ_NAME', '_AMQ_ORIG_ADDRESS', '_AMQ_ORIG_QUEUE']),
+  isInternal: (name) => /^__?AMQ_|^JMS_AMQP_|^JMSXDeliveryCount$|^NATIVE_MESSAGE_ID$|^__HDR_/.test(name),
   senderHeader: 'JMSXUserID',
   idOf({ 'message-id': id, timestamp }) {
     // Before the comma stands the consumer. The number after it is unique only within one journal.

@@ -92,11 +92,8 @@ export interface Dialect extends SendingRules {
   keepsMessages(spec: SubscriptionSpec): boolean;
   /** The address that reaches the queue of one group of a topic, and no other subscriber. */
   groupQueueAddress?(topic: string, group: string): string | undefined;
-  /**
-   * True if the broker may give this message up after a few more deliveries, so that a fresh copy should replace
-   * it. A broker that tells no count leaves only a suspicion, which counts if the caller `mayReorder` messages.
-   */
-  isNearDeliveryLimit?(headers: StompHeaders, mayReorder?: boolean): boolean;
+  /** True if the broker will delete this message after a few more deliveries, so that a fresh copy should replace it. */
+  isNearDeliveryLimit?(headers: StompHeaders): boolean;
   /** The broker ends a session that leaves a message unacknowledged for too long. */
   readonly hasAckTimeout?: boolean;
   /** A DISCONNECT alone counts as a failed delivery, or leaves the reply address behind. */

@@ -18,10 +18,12 @@ export function impliedGroupQueue(destination: string, group: string): string | 
 
 /** The RabbitMQ queues in which a subscription's retries wait. Without `delays`, one name that ends in `*`. */
 export function impliedRetryQueues(
-  { destination, headers = {} }: Pick<SubscriptionSpec, 'destination' | 'headers'>,
+  { destination, group, headers = {} }: Pick<SubscriptionSpec, 'destination' | 'group' | 'headers'>,
   delays: readonly number[] | undefined,
 ): string[] {
-  const target = rabbitmq.requeueAddress(destination);
+  const target = group
+    ? rabbitmq.groupQueueAddress?.(destination, group)
+    : rabbitmq.requeueAddress(destination);
   const isQuorum = rabbitmq.storageOf?.(headers)['x-queue-type'] === 'quorum';
   return target === undefined ? [] : impliedDelayQueues(target, delays, isQuorum);
 }

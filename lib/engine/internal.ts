@@ -11,17 +11,19 @@ export { CONNECTION_CHECKS, resolveSettings, type Settings } from './config/sett
 export { StompConnection } from './connection/connection.js';
 export { contentTypeOf, declaredCharset, decodeText, decompress, parseJson } from './messages/body.js';
 export {
-  ATTEMPT,
   attemptOf,
   copyOf,
   deadLetterCopies,
   messageIdOf,
-  retryCopy,
+  sendBestCopy,
   type AddedHeaders,
   type LastAttempt,
 } from './messages/copies.js';
+export { copyRiskOf } from './messages/copy-risk.js';
 export { InflationBudget } from './messages/inflation.js';
-export { PUBLISHED_TO, StompMessage } from './messages/message.js';
+export { StompMessage } from './messages/message.js';
+export { planRequeue, type Requeue } from './messages/requeue.js';
+export { ATTEMPT, PUBLISHED_TO } from '../protocol/transport-headers.js';
 export { toOutgoing, type OutgoingMessage, type StompSendOptions, userHeaders } from './messages/outgoing.js';
 export { SUBSCRIPTION_CHECKS } from './receiving/subscribe-options.js';
 export type { StompSubscription } from './receiving/subscription.js';

@@ -15,6 +15,11 @@ export interface StompRetryOptions {
   multiplier?: number;
   /** The most milliseconds between two runs. Default: one hour, or `delay` if that is longer; none for a function. */
   maxDelay?: number;
+  /**
+   * `true` keeps every retry in this process, so that no copy of a failed event is put into its queue. Set it for a
+   * last-value queue, or for an address with a divert. Default `false`.
+   */
+  inProcess?: boolean;
 }
 
 /** When a breaker opens, and how it finds out that the outage is over. */

@@ -39,6 +39,7 @@ const CONSUMER_CHECKS = {
       delay: orFunction<(attempt: number, error: unknown) => number, number>(check.duration()),
       multiplier: check.number(1),
       maxDelay: check.duration(),
+      inProcess: check.boolean,
     }),
   ),
   deadLetter: (value: unknown, name: string) => value !== false && check.nonEmptyString(value, name),

@@ -1,10 +1,10 @@
 // Headers that a broker would refuse, misread or garble travel form-encoded (`name=value&…`) in
 // `x-packed-headers`, continued in `x-packed-headers-2` and so on. Messages wait in this format: never change it.
 import type { StompHeaders } from './frame.js';
+import { PACKED_HEADERS } from './transport-headers.js';
 
 export type HeaderEntry = [name: string, value: string];
 
-export const PACKED_HEADERS = 'x-packed-headers';
 const PIECE_NAME = /^x-packed-headers(?:-\d+)?$/;
 /** Well within the shortest limit on a header line. */
 const PIECE_LENGTH = 8000;

@@ -10,9 +10,9 @@ import type { StompMessage } from '../messages/message.js';
 import type { StompConnectionOptions, StompFrameOptions, StompWaitOptions } from '../config/options.js';
 import type { Operation, PendingSend } from '../sending/pending-sends.js';
 import { checkSendOptions, toOutgoing, userHeaders, type StompSendOptions } from '../messages/outgoing.js';
+import { sendBestCopy } from '../messages/copies.js';
 import {
   planPutBack,
-  sendBest,
   settledAlready,
   type StompPutBackOptions,
   type StompPutBackResult,
@@ -132,7 +132,7 @@ export class StompConnection extends Emitter<StompConnectionEvents> {
     const { copies, result } = planPutBack(message, options);
     this.#beingPutBack.add(message);
     try {
-      await sendBest(copies, (copy) =>
+      await sendBestCopy(copies, ['STOMP_TOO_LARGE'], (copy) =>
         this.confirmed((done) => this.submit(new SendAtomically([copy], message, done))),
       );
       return result;

@@ -1,15 +1,18 @@
 import type { OutgoingMessage } from '../../dialects/sending-rules.js';
-import { StompError } from '../../protocol/error.js';
+import { StompError, type StompErrorCode } from '../../protocol/error.js';
 import type { HeaderEntry } from '../../protocol/packed-headers.js';
+import {
+  ATTEMPT,
+  DROPPED_HEADERS,
+  FAILURE_HEADERS,
+  MESSAGE_ID,
+  PUBLISHED_TO,
+} from '../../protocol/transport-headers.js';
 import { fitHeaders } from './copied-headers.js';
-import { PUBLISHED_TO, type StompMessage } from './message.js';
+import type { StompMessage } from './message.js';
 
-/** On a copy that was put back: which attempt it is. Absent on the first. */
-export const ATTEMPT = 'x-retry-attempt';
-const MESSAGE_ID = 'x-message-id';
-/** On a dead letter that had to leave headers behind: how many, and the names of the first. */
-const DROPPED = 'x-dropped-headers';
 const MAX_REASON_LENGTH = 1000;
+const MAX_ERROR_TYPE_LENGTH = 100;
 /** What a dead letter keeps when the broker will not take all its headers. */
 const SHORT_HEADER_LENGTH = 256;
 /** What it takes to read a body and to know a message. */
@@ -21,6 +24,8 @@ export type AddedHeaders = Record<string, string | undefined>;
 /** Why a message is given up, after how many attempts. */
 export interface LastAttempt {
   readonly reason: string;
+  /** The name of the exception's class. */
+  readonly errorType?: string;
   readonly attempts: number;
 }
 
@@ -48,32 +53,6 @@ export function copyOf(message: StompMessage, destination: string, added: AddedH
 }
 
 /**
- * The message for its next attempt, in the queue that it came from. Undefined where a copy would reach others, or
- * its handler would miss the name of the sender.
- */
-export function retryCopy(
-  message: StompMessage,
-  attempt: number,
-  delay?: number,
-): OutgoingMessage | undefined {
-  const { senderHeader } = message.source.dialect.copies;
-  if (senderHeader !== undefined && senderHeader in message.headers) return undefined;
-  return requeuedCopy(message, attempt, delay);
-}
-
-/** As `retryCopy`, for a caller that has no other way to retry, and so accepts a renamed header. */
-export function requeuedCopy(
-  message: StompMessage,
-  attempt: number,
-  delay?: number,
-): OutgoingMessage | undefined {
-  const { dialect, spec } = message.source;
-  const destination = dialect.requeueAddress(spec.destination, message.headers);
-  if (destination === undefined) return undefined;
-  return { ...copyOf(message, destination, { [ATTEMPT]: String(attempt) }), delay };
-}
-
-/**
  * The dead letters that can stand for a message, best first: with all its headers, with the short ones, and with
  * the vital ones. Try the next when the broker will not take one. Each has the whole body.
  */
@@ -94,6 +73,21 @@ export function deadLetterCopies(
     );
 }
 
+/** Sends the first of `copies` that the broker takes. It goes on to the next only after an error with one of `codes`. */
+export async function sendBestCopy(
+  copies: readonly OutgoingMessage[],
+  codes: readonly StompErrorCode[],
+  send: (copy: OutgoingMessage) => Promise<void>,
+): Promise<void> {
+  for (const copy of copies) {
+    try {
+      return await send(copy);
+    } catch (error) {
+      if (!codes.includes((error as StompError).code) || copy === copies.at(-1)) throw error;
+    }
+  }
+}
+
 function failureHeaders(message: StompMessage, destination: string, failure: LastAttempt): AddedHeaders {
   if (destination === message.destination) {
     const problem = `${destination} is where the message came from, so it would go round for ever`;
@@ -102,13 +96,15 @@ function failureHeaders(message: StompMessage, destination: string, failure: Las
   const { group, destination: subscribed } = message.source.spec;
   const isExact = group === undefined && !/[*#>,]/.test(subscribed);
   return {
-    'x-original-destination': isExact ? subscribed : cut(message.destination, MAX_REASON_LENGTH),
-    'x-error-message': oneLine(failure.reason, MAX_REASON_LENGTH),
-    'x-attempts': String(failure.attempts),
-    'x-failed-at': new Date().toISOString(),
-    'x-consumer-group': group,
+    [FAILURE_HEADERS.origin]: isExact ? subscribed : cut(message.destination, MAX_REASON_LENGTH),
+    [FAILURE_HEADERS.reason]: oneLine(failure.reason, MAX_REASON_LENGTH),
+    [FAILURE_HEADERS.errorType]: failure.errorType && oneLine(failure.errorType, MAX_ERROR_TYPE_LENGTH),
+    [FAILURE_HEADERS.attempts]: String(failure.attempts),
+    [FAILURE_HEADERS.failedAt]: new Date().toISOString(),
+    [FAILURE_HEADERS.group]: group,
     // The way back to the queue of a group that has a wildcard.
-    'x-subscribed-to': group !== undefined && subscribed !== message.destination ? subscribed : undefined,
+    [FAILURE_HEADERS.subscribedTo]:
+      group !== undefined && subscribed !== message.destination ? subscribed : undefined,
     [PUBLISHED_TO]: undefined,
   };
 }
@@ -145,7 +141,7 @@ function withHeaders(message: StompMessage, destination: string, entries: Header
 function noteOfDropped(all: HeaderEntry[], kept: HeaderEntry[]): HeaderEntry[] {
   const keptOnes = new Set(kept);
   const names = all.filter((entry) => !keptOnes.has(entry)).map(([name]) => cut(name, 40));
-  return names.length === 0 ? [] : [[DROPPED, oneLine(`${names.length}: ${names.join(', ')}`, 200)]];
+  return names.length === 0 ? [] : [[DROPPED_HEADERS, oneLine(`${names.length}: ${names.join(', ')}`, 200)]];
 }
 
 function definedOf(headers: AddedHeaders): HeaderEntry[] {

@@ -1,14 +1,11 @@
 import type { Dialect, SubscriptionSpec } from '../../dialects/dialect.js';
 import type { StompConnectionInfo } from '../config/events.js';
 import type { StompHeaders } from '../../protocol/frame.js';
-import { PACKED_HEADERS } from '../../protocol/packed-headers.js';
+import { ATTEMPT, PACKED_HEADERS, PUBLISHED_TO } from '../../protocol/transport-headers.js';
 import { restoreHeaders } from './copied-headers.js';
 import { decodeJmsText, decodeText, decompress, parseJson } from './body.js';
 import type { StompFrameOptions } from '../config/options.js';
 import { userHeaders } from './outgoing.js';
-
-/** @internal On a copy that was sent straight to a group's queue: the topic that the original was sent to. */
-export const PUBLISHED_TO = 'x-published-to';
 
 const RESERVED_IN_ACK = ['id', 'message-id', 'subscription', 'receipt', 'transaction'];
 /** About what a message holds besides its body. */
@@ -63,7 +60,8 @@ export class StompMessage {
   /** Where it was sent to. For a wildcard subscription that is not what was subscribed to. */
   get destination(): string {
     const { dialect, spec } = this.#source;
-    if (spec.group && PUBLISHED_TO in this.headers) return this.headers[PUBLISHED_TO];
+    const publishedTo = this.headers[PUBLISHED_TO];
+    if (publishedTo !== undefined && (spec.group || ATTEMPT in this.headers)) return publishedTo;
     const header = (spec.group && dialect.groupTopicHeader) || 'destination';
     return this.headers[header] ?? this.headers.destination ?? spec.destination;
   }

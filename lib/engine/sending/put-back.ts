@@ -2,8 +2,9 @@ import * as check from '../../common/option-checks.js';
 import { deadLetterQueueOf } from '../../dialects/queue-names.js';
 import type { OutgoingMessage } from '../../dialects/sending-rules.js';
 import { StompError } from '../../protocol/error.js';
-import { attemptOf, deadLetterCopies, requeuedCopy } from '../messages/copies.js';
+import { attemptOf, deadLetterCopies, copyOf } from '../messages/copies.js';
 import type { StompMessage } from '../messages/message.js';
+import { historyOf } from '../messages/requeue.js';
 
 /** When a message that is put back is given up. */
 export interface StompPutBackOptions {
@@ -36,7 +37,8 @@ export function planPutBack(
   message: StompMessage,
   options: StompPutBackOptions,
 ): { copies: OutgoingMessage[]; result: StompPutBackResult } {
-  const { destination } = message.source.spec;
+  const { dialect, spec } = message.source;
+  const { destination } = spec;
   const given = checkOptions(options, '');
   const attempt = attemptOf(message);
   if (attempt >= (given.attempts ?? 3)) {
@@ -44,25 +46,14 @@ export function planPutBack(
     const copies = deadLetterCopies(message, given.deadLetter ?? deadLetterQueueOf(destination), failure);
     return { copies, result: 'dead-lettered' };
   }
-  const copy = requeuedCopy(message, attempt + 1, given.delay);
-  if (copy) return { copies: [copy], result: 'requeued' };
+  const queue = dialect.requeueAddress(destination, message.headers);
+  if (queue !== undefined) {
+    const copy = copyOf(message, queue, historyOf(message, attempt + 1));
+    return { copies: [{ ...copy, delay: given.delay }], result: 'requeued' };
+  }
   throw new StompError(
     'STOMP_UNSUPPORTED',
     `Cannot put a message back to ${destination}, which is not one queue: others would get it again. ` +
       'Dead-letter it with { attempts: 1 }.',
   );
-}
-
-/** Sends the best of `copies` that is not too large. */
-export async function sendBest(
-  copies: readonly OutgoingMessage[],
-  send: (copy: OutgoingMessage) => Promise<void>,
-): Promise<void> {
-  for (const copy of copies) {
-    try {
-      return await send(copy);
-    } catch (error) {
-      if ((error as StompError).code !== 'STOMP_TOO_LARGE' || copy === copies.at(-1)) throw error;
-    }
-  }
 }

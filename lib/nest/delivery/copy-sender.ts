@@ -1,23 +1,24 @@
-import {
-  ATTEMPT,
-  copyOf,
-  PUBLISHED_TO,
-  retryCopy,
-  type OutgoingMessage,
-  type StompMessage,
-} from '../../engine/internal.js';
+import { planRequeue, type OutgoingMessage, type Requeue, type StompMessage } from '../../engine/internal.js';
 import { messageOf, type StompError } from '../../protocol/error.js';
-import type { StompHeaders } from '../../protocol/frame.js';
+import { ATTEMPT } from '../../protocol/transport-headers.js';
 import type { Publisher } from '../sending/publisher.js';
 import type { Delivery } from './delivery.js';
+import type { HandlerConfig } from './handler-config.js';
+
+export interface CopyServices {
+  readonly publisher: Pick<Publisher, 'confirm'>;
+  readonly warn: (message: string) => void;
+  /** Reconnects, which gives every unacknowledged message back to the broker in order. */
+  readonly endSession: (reason: string) => void;
+}
 
 /** Puts copies of a subscription's messages on the broker. The original is acknowledged only after its copy. */
 export class CopySender {
   private hasWarned = false;
 
   constructor(
-    private readonly publisher: Pick<Publisher, 'confirm'>,
-    private readonly warn: (message: string) => void,
+    private readonly config: HandlerConfig,
+    private readonly services: CopyServices,
   ) {}
 
   /** Resolves on the broker's receipt. */
@@ -25,45 +26,58 @@ export class CopySender {
     // A copy of a replicated queue's message belongs in a replicated queue, unless its queue exists already.
     const storage = source.dialect.storageOf?.(source.spec.headers ?? {}) ?? {};
     try {
-      await this.publisher.confirm({ ...copy, headers: { ...copy.headers, ...storage } });
+      await this.services.publisher.confirm({ ...copy, headers: { ...copy.headers, ...storage } });
     } catch (error) {
       if (Object.keys(storage).length === 0 || (error as StompError).code !== 'STOMP_REFUSED') throw error;
-      await this.publisher.confirm(copy);
+      await this.services.publisher.confirm(copy);
     }
   }
 
   /** Has the broker deliver the message again after `delay`. Returns false if it cannot. */
   async retryLater(delivery: Delivery, delay: number): Promise<boolean> {
-    const { message } = delivery;
-    const copy = retryCopy(message, delivery.attempt, delay);
-    if (!copy) return false;
-    try {
-      await delivery.replace(() => this.confirm(copy, message));
-      return true;
-    } catch (error) {
-      const warning = `Retries of ${message.source.spec.destination} wait in this process, not on the broker.`;
-      if (!this.hasWarned) this.warn(`${warning} ${messageOf(error)}`);
+    const { isMoved, reason } = await this.requeue(delivery, { attempt: delivery.attempt, delay });
+    if (reason !== undefined && !this.hasWarned) {
       this.hasWarned = true;
-      return false;
+      this.services.warn(
+        `Retries of ${this.config.destination} wait in this process, not on the broker. ${reason}`,
+      );
     }
+    return isMoved;
   }
 
   /** Moves the message to the back of its queue, or of its group's queue. Returns false if it cannot. */
   async moveToBack(delivery: Delivery): Promise<boolean> {
-    const { message } = delivery;
-    const { dialect, spec } = message.source;
-    const queue = spec.group
-      ? dialect.groupQueueAddress?.(spec.destination, spec.group)
-      : dialect.requeueAddress(spec.destination, message.headers);
-    if (queue === undefined) return false;
-    const added: StompHeaders = {};
-    if (spec.group) added[PUBLISHED_TO] = message.destination;
-    if (delivery.hasRun || ATTEMPT in message.headers) added[ATTEMPT] = String(delivery.attempt);
+    const hasAttempt = delivery.hasRun || ATTEMPT in delivery.message.headers;
+    const attempt = hasAttempt ? delivery.attempt : undefined;
+    return (await this.requeue(delivery, { attempt, mayLoseSender: true })).isMoved;
+  }
+
+  /** As `moveToBack`, unless the message must keep its order or the user has ruled copies out. */
+  async moveToBackIfAllowed(delivery: Delivery): Promise<boolean> {
+    return !delivery.isOrdered && !this.config.retry.inProcess && this.moveToBack(delivery);
+  }
+
+  /** True if the message has waited here for `maxHold`, on a broker that ends a session for holding one too long. */
+  isOverdue({ message: { source }, receivedAt }: Delivery): boolean {
+    const hasAckTimeout = source.dialect.hasAckTimeout === true && source.open;
+    return hasAckTimeout && performance.now() - receivedAt >= this.config.maxHold;
+  }
+
+  /** Gives an overdue message back to the broker. `holder` is what has kept it waiting, to begin a sentence. */
+  async handBack(delivery: Delivery, holder: string): Promise<void> {
+    if ((await this.moveToBackIfAllowed(delivery)) || !delivery.message.source.open) return;
+    const { maxHold } = this.config;
+    this.services.endSession(`${holder} has held messages for maxHold (${maxHold} ms), and gives them back.`);
+  }
+
+  private async requeue(delivery: Delivery, wanted: Requeue): Promise<{ isMoved: boolean; reason?: string }> {
+    const { copy, risk } = planRequeue(delivery.message, wanted);
+    if (!copy) return { isMoved: false, reason: risk };
     try {
-      await delivery.replace(() => this.confirm(copyOf(message, queue, added), message));
-      return true;
-    } catch {
-      return false;
+      await delivery.replace(() => this.confirm(copy, delivery.message));
+      return { isMoved: true };
+    } catch (error) {
+      return { isMoved: false, reason: messageOf(error) };
     }
   }
 }

@@ -20,6 +20,8 @@ export interface Handler {
   readonly pattern: string;
   readonly callback: MessageFunction<unknown>;
   readonly match: MessageFunction<unknown> | undefined;
+  /** True if this handler has set `deadLetter: false` itself. */
+  readonly dropsFailures?: boolean;
 }
 
 /** From this delay on, a retry waits on the broker, so that it does not take up the prefetch window. */
@@ -27,6 +29,8 @@ export const LONG_RETRY_DELAY_MS = 2000;
 
 export interface RetryConfig extends Backoff {
   readonly attempts: number;
+  /** True if no copy of a failed event may be put into its queue. */
+  readonly inProcess: boolean;
   /** The user's own schedule, which takes the place of the back-off. */
   readonly schedule: ((attempt: number, error: unknown) => number) | undefined;
 }
@@ -47,6 +51,8 @@ export interface HandlerConfig {
   readonly isManual: boolean;
   readonly timeout: number | undefined;
   readonly breaker: Required<StompBreakerOptions> | undefined;
+  /** For how long a message may wait in this process, on a broker that takes unacknowledged messages back. */
+  readonly maxHold: number;
   readonly maxCrashes: number | undefined;
   /** The queue in which `maxCrashes` records runs. Set only with that option. */
   readonly crashJournal: string | undefined;

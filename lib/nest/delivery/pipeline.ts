@@ -4,7 +4,7 @@ import type { Breaker } from './breaker/breaker.js';
 import type { CopySender } from './copy-sender.js';
 import type { CrashJournal } from './crashes/crash-journal.js';
 import type { Isolation } from './crashes/isolation.js';
-import { DeadLetters } from './dead-letters.js';
+import type { DeadLetters } from './dead-letters.js';
 import type { HandlerConfig } from './handler-config.js';
 import { manualAckWait } from './manual-ack.js';
 import type { PayloadReader } from './payload-reader.js';
@@ -33,6 +33,7 @@ export interface PipelineParts extends ReplyServices, Omit<AttemptServices, 'awa
   readonly telemetry: Telemetry;
   readonly status: SubscriptionStatus;
   readonly copies: CopySender;
+  readonly deadLetters: DeadLetters;
   readonly payloads: PayloadReader;
   readonly slots: Slots;
   readonly breaker: Breaker | undefined;
@@ -44,22 +45,19 @@ export interface PipelineParts extends ReplyServices, Omit<AttemptServices, 'awa
 
 /** Puts a subscription's steps together. A message goes down this list, and its outcome comes back up. */
 export function buildPipeline(config: HandlerConfig, parts: PipelineParts): Next {
-  const { reporter, telemetry, copies, payloads, slots, breaker, journal } = parts;
-  const deadLetters = new DeadLetters(config.deadLetter, copies, reporter, telemetry);
+  const { reporter, telemetry, copies, deadLetters, payloads, slots, breaker, journal } = parts;
   const handlers = [...config.eventHandlers, ...config.requestHandlers];
   const key = config.isSequential ? undefined : config.orderBy;
-  // `maxCrashes` needs the `redelivered` header, which a copy does not have.
-  const mayReorder = !config.isSequential && !key && !journal && config.deadLetter !== false;
 
   const steps: (Step | false | undefined)[] = [
-    parts.hasDeliveryLimit && deliveryLimit(mayReorder, copies, deadLetters, parts.holdHandlers),
+    parts.hasDeliveryLimit && deliveryLimit(copies, deadLetters, parts.holdHandlers),
     deadLetterAgain(deadLetters),
     config.isSequential && sequential(slots),
     typeof key === 'string' && orderBy(keyInHeader(key)),
     typeof key === 'function' && orderBy(keyInPayload(key, handlers[0]!.pattern, payloads)),
     deadLetter(deadLetters),
     request(config, parts),
-    retry(config.retry, copies, reporter, telemetry),
+    retry(config, copies, reporter, parts.status),
     breaker?.wait,
     concurrency(slots, config.isSequential),
     breaker?.watch,

@@ -10,6 +10,7 @@ import { messageOf, type StompError } from '../../protocol/error.js';
 import { Breaker } from '../delivery/breaker/breaker.js';
 import { CopySender } from '../delivery/copy-sender.js';
 import { CrashJournal } from '../delivery/crashes/crash-journal.js';
+import { DeadLetters } from '../delivery/dead-letters.js';
 import { Delivery } from '../delivery/delivery.js';
 import { labelOf, type HandlerConfig } from '../delivery/handler-config.js';
 import { PayloadReader } from '../delivery/payload-reader.js';
@@ -54,6 +55,7 @@ export class Consumer {
   private readonly draining = new AbortController();
   private readonly slots: Slots;
   private readonly copies: CopySender;
+  private readonly deadLetters: DeadLetters;
   private readonly journal: CrashJournal | undefined;
   /** The asynchronous context of `listen()`. Each delivery's own context starts from it. */
   private readonly origin = new AsyncResource('StompConsumer');
@@ -68,7 +70,13 @@ export class Consumer {
       services.telemetry.count(counter, config, amount),
     );
     this.slots = new Slots(config.concurrency, () => this.mayStart);
-    this.copies = new CopySender(services.publisher, (message) => void logger.warn(message));
+    this.copies = new CopySender(config, {
+      publisher: services.publisher,
+      warn: (message) => void logger.warn(message),
+      endSession: (reason) => services.connection.endSession(reason),
+    });
+    const { reporter, telemetry } = services;
+    this.deadLetters = new DeadLetters(config, this.copies, { reporter, telemetry, status: this.status });
     this.journal = config.crashJournal === undefined ? undefined : this.createJournal(config.crashJournal);
     this.breaker =
       config.breaker &&
@@ -77,7 +85,7 @@ export class Consumer {
         logger,
         draining: this.draining.signal,
         deliveries: this.deliveries,
-        endSession: (reason) => services.connection.endSession(reason),
+        clock: services.clock,
         onChange: (isOpen) => this.status.count('openBreakers', isOpen ? 1 : -1),
       });
   }
@@ -86,6 +94,8 @@ export class Consumer {
   get obstacle(): Obstacle | undefined {
     const label = labelOf(this.config);
     if (!this.subscription?.active) return { state: 'down', reason: `The subscription to ${label} is down.` };
+    const blockage = this.deadLetters.blockage(this.deliveries);
+    if (blockage) return { state: 'down', reason: blockage };
     const { obstacle } = this.status;
     if (obstacle) return obstacle;
     if (this.isPaused) return { state: 'paused', reason: `${label} has been paused.` };
@@ -101,11 +111,11 @@ export class Consumer {
 
   /** The broker starts sending, but nothing is handled before `start()`. */
   async subscribe(): Promise<void> {
-    const { services, config, slots, copies, breaker, journal, status } = this;
+    const { services, config, slots, copies, deadLetters, breaker, journal, status } = this;
     const { connection, codec, budget, gate } = services;
     const { destination, prefetch, group, selector, headers, deadLetter, crashJournal } = config;
     const pipeline = buildPipeline(config, {
-      ...{ ...services, slots, copies, breaker, journal, status },
+      ...{ ...services, slots, copies, deadLetters, breaker, journal, status },
       payloads: new PayloadReader(codec.decoderFor(destination), budget),
       hasDeliveryLimit: connection.dialect === undefined || 'isNearDeliveryLimit' in connection.dialect,
       holdHandlers: gate.holdUntil,
@@ -131,6 +141,7 @@ export class Consumer {
   /** Lets go of the messages that the broker will deliver again, and tells their handlers. */
   onDisconnect(reason: StompError): void {
     for (const delivery of [...this.deliveries]) delivery.interrupt();
+    this.journal?.endOpenRuns();
     this.abortHandlers(reason);
   }
 

@@ -55,7 +55,7 @@ export function readHandler(
     return {
       destination: destinationOf(rawPattern, destinations, namespace),
       own,
-      members: [{ ...registration, match }],
+      members: [{ ...registration, match, dropsFailures: own.deadLetter === false }],
     };
   } catch (cause) {
     throw new StompError('STOMP_INVALID_OPTION', `In the handler of ${pattern}: ${messageOf(cause)}`, {
@@ -68,6 +68,7 @@ export function readHandler(
 export function toConfig({ destination, own, members }: Draft, shared: StompOptions): HandlerConfig {
   const { prefetch, concurrency, ack, timeout, orderBy, maxCrashes, breaker } = { ...shared, ...own };
   const countsCrashes = maxCrashes !== undefined && maxCrashes !== Infinity;
+  const breakerOptions = { ...BREAKER_DEFAULTS, ...groupOf(shared.breaker), ...groupOf(own.breaker) };
   const responders = members.filter(({ isEventHandler }) => !isEventHandler);
   return {
     destination,
@@ -82,9 +83,8 @@ export function toConfig({ destination, own, members }: Draft, shared: StompOpti
     deadLetter: deadLetterOf(destination, own, shared),
     isManual: ack === 'manual',
     timeout: timeout === Infinity ? undefined : timeout,
-    breaker: breaker
-      ? { ...BREAKER_DEFAULTS, ...groupOf(shared.breaker), ...groupOf(own.breaker) }
-      : undefined,
+    breaker: breaker ? breakerOptions : undefined,
+    maxHold: breakerOptions.maxHold,
     maxCrashes: countsCrashes ? maxCrashes : undefined,
     crashJournal: countsCrashes ? crashJournalOf(destination, own.group) : undefined,
     eventHandlers: members.filter(({ isEventHandler }) => isEventHandler),
@@ -110,12 +110,21 @@ function toRetryConfig({
   delay: given = 200,
   multiplier = 2,
   maxDelay,
+  inProcess = false,
 }: StompRetryOptions): RetryConfig {
   if (typeof given === 'function') {
-    return { attempts, delay: 200, multiplier, maxDelay: maxDelay ?? MAX_DURATION, schedule: given };
+    return {
+      attempts,
+      inProcess,
+      delay: 200,
+      multiplier,
+      maxDelay: maxDelay ?? MAX_DURATION,
+      schedule: given,
+    };
   }
   return {
     attempts,
+    inProcess,
     delay: given,
     multiplier,
     maxDelay: maxDelay ?? Math.max(given, HOUR),

@@ -36,12 +36,20 @@ function planDrafts(drafts: readonly Draft[], options: StompOptions): Subscripti
 }
 
 function merge(first: Draft, { destination, own, members }: Draft): Draft {
-  return { destination, own: { ...own, ...first.own }, members: [...first.members, ...members] };
+  const merged = { ...own, ...first.own };
+  // `deadLetter: false` counts only for the handler that has set it, so the subscription needs the other's queue.
+  if (merged.deadLetter === false) {
+    const { deadLetter } = own.deadLetter === false ? first.own : own;
+    if (deadLetter === undefined) delete merged.deadLetter;
+    else merged.deadLetter = deadLetter;
+  }
+  return { destination, own: merged, members: [...first.members, ...members] };
 }
 
 function disagreementsOf(first: Draft, { destination, own }: Draft): string[] {
   return (Object.keys(own) as (keyof StompHandlerOptions)[])
     .filter((name) => name in first.own && textOf(first.own[name]) !== textOf(own[name]))
+    .filter((name) => name !== 'deadLetter' || (first.own.deadLetter !== false && own.deadLetter !== false))
     .map(
       (name) =>
         `The handlers of ${destination} share one subscription, but differ in "${name}". The first counts.`,

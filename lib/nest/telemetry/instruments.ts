@@ -33,7 +33,7 @@ const SUBSCRIBED_TO = new MetricNames(250, 500);
 
 type Operation = 'send' | 'process';
 
-export type Counter = 'retried' | 'deadLettered' | 'dropped' | 'openBreakers';
+export type Counter = 'retried' | 'deadLettered' | 'refusedDeadLetters' | 'dropped' | 'openBreakers';
 
 interface Meters extends Record<Counter, OpenTelemetry.Counter> {
   readonly sent: OpenTelemetry.Counter;
@@ -196,6 +196,7 @@ export class Instruments {
         consumed: meter.createCounter('messaging.client.consumed.messages', MESSAGES),
         retried: meter.createCounter('messaging.stomp.retried.messages', MESSAGES),
         deadLettered: meter.createCounter('messaging.stomp.dead_lettered.messages', MESSAGES),
+        refusedDeadLetters: meter.createCounter('messaging.stomp.dead_letter_refused.messages', MESSAGES),
         dropped: meter.createCounter('messaging.stomp.dropped.messages', MESSAGES),
         openBreakers: meter.createUpDownCounter('messaging.stomp.breaker.open', { unit: '{breaker}' }),
         send: meter.createHistogram('messaging.client.operation.duration', SECONDS),

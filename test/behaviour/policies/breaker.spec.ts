@@ -129,36 +129,6 @@ describe('an outage', () => {
     await eventually(() => expect(sorted(handled)).toEqual(range(6)));
   });
 
-  it.each([3, 10])('in which one run of %d still succeeds dead-letters nothing', async (interval) => {
-    const queue = newQueue();
-    const producer = newClient({ url: broker.url });
-    await Promise.all(range(300).map((n) => last(producer.emit(queue, n))));
-    const handled: number[] = [];
-    let runs = 0;
-    const handle = (n: number) =>
-      handled.length < 100 && ++runs % interval !== 0 ? fail() : handled.push(n);
-    const { log } = await serve(broker.url, onEvent(queue, handle, { breaker: true }));
-
-    await eventually(() => expect(sorted(handled)).toEqual(range(300)), 20_000);
-    expect(log).not.toContainEqual(expect.stringContaining('Dead-lettered'));
-  });
-
-  it('in which some runs succeed spares an event that is out of attempts before that shows', async () => {
-    const queue = newQueue();
-    const handled: number[] = [];
-    let runs = 0;
-    // Event 0 fails three times, and event 1 succeeds. Then two runs of three fail.
-    const fails = () => (++runs <= 4 ? runs !== 2 : handled.length < 100 && runs % 3 !== 0);
-    const handle = (n: number) => (fails() ? fail() : handled.push(n));
-    const extras = { breaker: { delay: 1000 }, retry: { delay: 100 } };
-    const { client } = await serve(broker.url, onEvent(queue, handle, extras));
-    for (const n of [0, 1]) client.emit(queue, n);
-    await eventually(() => expect(runs).toBe(4));
-    for (const n of range(300).slice(2)) client.emit(queue, n);
-
-    await eventually(() => expect(sorted(handled)).toEqual(range(300)), 20_000);
-  });
-
   it('that comes a second time is ridden out too', async () => {
     const { database, send, lines, deadLetters } = await service([], {});
     for (const round of [1, 2]) {

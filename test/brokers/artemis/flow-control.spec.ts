@@ -109,12 +109,7 @@ describe('max-delivery-attempts, which is 10,', () => {
     const subscription = await connection.subscribe(queue, INDIVIDUAL);
     for (let delivery = 0; delivery < 10; delivery++) {
       const { headers } = await next(subscription);
-      const isNear = (mayReorder: boolean) => connection.dialect?.isNearDeliveryLimit?.(headers, mayReorder);
-      expect([headers.redelivered, isNear(true), isNear(false)]).toEqual([
-        `${delivery > 0}`,
-        delivery > 0,
-        false,
-      ]);
+      expect(headers.redelivered).toBe(`${delivery > 0}`);
       proxy.cut();
       await nextEvent(connection, 'reconnect');
     }

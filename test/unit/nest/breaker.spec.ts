@@ -1,6 +1,8 @@
 import { expect, it } from '@jest/globals';
+import { systemClock } from '../../../lib/common/clock.js';
 import { temporaryFailure } from '../../../lib/nest/context/failure.js';
 import { Breaker } from '../../../lib/nest/delivery/breaker/breaker.js';
+import { CopySender } from '../../../lib/nest/delivery/copy-sender.js';
 import { Delivery } from '../../../lib/nest/delivery/delivery.js';
 import type { Next } from '../../../lib/nest/delivery/step.js';
 import { afterTest } from '../../support/after-test.js';
@@ -16,15 +18,16 @@ function openBreaker() {
     draining.signal,
   );
   const [database, changes] = [{ isDown: true }, [] as boolean[]];
+  const config = { destination: '/topic/a', maxHold: 1, retry: { attempts: 3, inProcess: true } } as never;
   const breaker = new Breaker(
-    { destination: '/topic/a', prefetch: 100, retry: { attempts: 3 } } as never,
+    config,
     { failures: 1, delay: 5, maxDelay: 5, giveUpAfter: Infinity, maxHold: 1 },
     {
-      copies: { moveToBack: async () => false },
+      copies: new CopySender(config, { endSession: () => void (source.open = false) } as never),
+      clock: systemClock,
       logger: { log() {}, warn() {}, error() {} },
       draining: draining.signal,
       deliveries: new Set([delivery]),
-      endSession: () => void (source.open = false),
       onChange: (isOpen) => changes.push(isOpen),
     },
   );

@@ -1,5 +1,8 @@
-import { ATTEMPT, attemptOf, messageIdOf } from '../../../engine/internal.js';
+import type { Clock } from '../../../common/clock.js';
+import { RecentMap } from '../../../common/recent-map.js';
+import { attemptOf, messageIdOf } from '../../../engine/internal.js';
 import { quote, StompError } from '../../../protocol/error.js';
+import { ATTEMPT } from '../../../protocol/transport-headers.js';
 import { temporaryFailure, type Failure } from '../../context/failure.js';
 import type { StompBreakerOptions } from '../../options.js';
 import { reasonOf } from '../../reason.js';
@@ -7,23 +10,24 @@ import type { Reporter } from '../../reporter.js';
 import type { CopySender } from '../copy-sender.js';
 import type { Delivery } from '../delivery.js';
 import { labelOf, type HandlerConfig } from '../handler-config.js';
+import { keyOf, REMEMBERED_MESSAGES } from '../message-key.js';
 import { finishWith, outcomeOf, type Next, type Step } from '../step.js';
 import { Circuit } from './circuit.js';
-import { PartialOutage } from './partial-outage.js';
 import { Prober } from './prober.js';
 
-const VERDICT_POLL_INTERVAL = 50;
+const VERDICT_POLL_INTERVAL_MS = 50;
+/** An event's failures cost no attempt in this many outages. If it fails in more, the fault is its own. */
+const MAX_FREE_OUTAGES = 3;
 /** What a message gets in place of an attempt while the breaker is open. */
 const BREAKER_OPEN = temporaryFailure(new StompError('STOMP_HANDLER_FAILED', 'The breaker is open.'));
 
 export interface BreakerServices {
-  readonly copies: Pick<CopySender, 'moveToBack'>;
+  readonly copies: Pick<CopySender, 'moveToBackIfAllowed' | 'isOverdue' | 'handBack'>;
+  readonly clock: Clock;
   readonly logger: Reporter['logger'];
   readonly draining: AbortSignal;
   /** The subscription's unsettled messages in this process. */
   readonly deliveries: ReadonlySet<Delivery>;
-  /** Reconnects, which gives every unacknowledged message back to the broker in order. */
-  readonly endSession: (reason: string) => void;
   readonly onChange: (isOpen: boolean) => void;
 }
 
@@ -31,20 +35,19 @@ export interface BreakerServices {
 interface History {
   /** The circuit's number for its latest failed run. */
   failedRun?: number;
-  /** It has been held for `maxHold`. */
-  isOverdue?: boolean;
-  /** It has had its one free run, because the breaker closed during its last. */
-  wasExcused?: boolean;
-  /** It has waited for a verdict. */
-  wasJudged?: boolean;
+  /** It has had its one free retry, because the breaker closed during its last run. */
+  hadFreeRetry?: boolean;
 }
 
 /** Stops a handler's events during an outage, and lets them go on when a probe succeeds. */
 export class Breaker {
   private readonly circuit: Circuit<Delivery>;
   private readonly prober: Prober;
-  private readonly partialOutage: PartialOutage;
   private readonly histories = new WeakMap<Delivery, History>();
+  /** For each event that has failed in an outage, the numbers of those outages. Copies and redeliveries share them. */
+  private readonly outagesOf = new RecentMap<string, Set<number>>(REMEMBERED_MESSAGES);
+  /** The number of the current or the latest outage. */
+  private outage = 0;
   private running = 0;
   private lastError: unknown;
   private openedAt = 0;
@@ -60,8 +63,7 @@ export class Breaker {
       { onOpen: (evidence) => this.onOpen(evidence), onClose: () => this.onClose() },
       (delivery) => messageIdOf(delivery.message) ?? delivery,
     );
-    this.prober = new Prober(options, () => this.wakeOverdue());
-    this.partialOutage = new PartialOutage(options.maxDelay);
+    this.prober = new Prober(options, services.clock, () => this.wakeOverdue());
     services.draining.addEventListener('abort', () => {
       if (this.circuit.isOpen) services.onChange(false);
       this.prober.stop();
@@ -85,7 +87,6 @@ export class Breaker {
     if (delivery.reply) return next(delivery, done);
     if (this.isOpen && !this.prober.probes.has(delivery)) return done(BREAKER_OPEN);
     const run = this.circuit.startRun();
-    this.partialOutage.noteStart(run);
     this.running++;
     next(delivery, (failure) => {
       this.running--;
@@ -93,11 +94,8 @@ export class Breaker {
         this.lastError = failure.error;
         this.historyOf(delivery).failedRun = run;
         this.noteFailure(delivery);
-        this.partialOutage.noteFailure();
       } else if (!failure && delivery.hasRun && delivery.state === 'acknowledged') {
         this.circuit.noteSuccess(delivery, run);
-        const hasFailedHere = this.histories.get(delivery)?.failedRun !== undefined;
-        this.partialOutage.noteSuccess(delivery.attempt > 1 || hasFailedHere);
       }
       done(failure);
     });
@@ -105,25 +103,24 @@ export class Breaker {
 
   /** Resolves to a failure only if it counts as an attempt. */
   private async holdWhileOpen(delivery: Delivery, first: Failure, next: Next): Promise<Failure | undefined> {
+    const { copies } = this.services;
     const history = this.historyOf(delivery);
     for (let failure: Failure | undefined = first; failure; failure = await outcomeOf(next, delivery)) {
       const wasProbe = this.prober.endProbe(delivery);
       if (failure !== BREAKER_OPEN) {
         if (failure.action !== 'retry' || delivery.isSettled) return failure;
-        const isLast = delivery.attempt >= this.config.retry.attempts;
-        if (isLast) await this.awaitVerdict(delivery);
-        if (!this.failedInOutage(delivery)) {
-          if (!isLast || !this.partialOutage.covers(history.failedRun!)) return failure;
-          await delivery.sleep(this.options.delay);
-        } else if (!this.isOpen) history.wasExcused = true;
+        if (delivery.attempt >= this.config.retry.attempts) await this.awaitVerdict(delivery);
+        if (!this.failedInOutage(delivery) || !this.grantFreeRun(delivery)) return failure;
+        if (!this.isOpen) history.hadFreeRetry = true;
         else if (wasProbe && !this.prober.hasUntried) {
           // Every message in hand may be bad. Moving one to the back brings another in.
-          const isMoved = !delivery.isOrdered && (await this.services.copies.moveToBack(delivery));
+          const isMoved = await copies.moveToBackIfAllowed(delivery);
           if (!isMoved && this.givesUp(delivery)) return { ...failure, action: 'dead-letter' };
         }
       }
       if (this.isOpen && !delivery.isSettled) await this.prober.wait(delivery);
-      if (history.isOverdue) await this.handBack(delivery);
+      if (this.isOpen && !delivery.isSettled && copies.isOverdue(delivery))
+        await copies.handBack(delivery, `The open breaker of ${labelOf(this.config)}`);
       delivery.releaseIfDraining();
       if (delivery.isSettled) break;
     }
@@ -133,23 +130,28 @@ export class Breaker {
 
   private failedInOutage(delivery: Delivery): boolean {
     if (this.isOpen) return true;
-    const { wasExcused, failedRun } = this.historyOf(delivery);
-    return !wasExcused && this.circuit.hasClosedSince(failedRun!);
+    const { hadFreeRetry, failedRun } = this.historyOf(delivery);
+    return !hadFreeRetry && this.circuit.hasClosedSince(failedRun!);
+  }
+
+  /** Returns false once the event has failed in too many outages, so that a bad one cannot run for ever. */
+  private grantFreeRun({ message }: Delivery): boolean {
+    const key = keyOf(message);
+    const outages = this.outagesOf.get(key) ?? new Set();
+    if (outages.size < MAX_FREE_OUTAGES) this.outagesOf.set(key, outages.add(this.outage));
+    return outages.has(this.outage);
   }
 
   /** A message's last failure may be the start of an outage. This waits for other messages to show if it is. */
   private async awaitVerdict(delivery: Delivery): Promise<void> {
     const { circuit } = this;
-    const since = performance.now();
-    const history = this.historyOf(delivery);
-    const isFirst = !history.wasJudged;
-    history.wasJudged = true;
-    // The first messages to fail in a partial outage look bad. So a bad one waits too, but briefly and only once.
-    const timeout = (): number =>
-      circuit.isBad(delivery) ? (isFirst ? 2 * this.options.delay : 0) : this.verdictTimeout;
-    while (!this.failedInOutage(delivery) && performance.now() - since < timeout()) {
+    const { clock } = this.services;
+    const since = clock.now();
+    // A good event that failed once, just before an outage, looks bad. So a bad one waits too, but briefly.
+    const timeout = (): number => (circuit.isBad(delivery) ? 2 * this.options.delay : this.verdictTimeout);
+    while (!this.failedInOutage(delivery) && clock.now() - since < timeout()) {
       if (delivery.isDraining || delivery.isSettled) return;
-      await delivery.sleep(VERDICT_POLL_INTERVAL);
+      await delivery.sleep(VERDICT_POLL_INTERVAL_MS);
       this.noteFailure(delivery);
     }
     if (this.failedInOutage(delivery)) return;
@@ -165,16 +167,16 @@ export class Breaker {
   }
 
   /** True if messages that might succeed cannot run while this one is unsettled. */
-  private blocksOthers({ isOrdered }: Delivery): boolean {
-    const { deliveries } = this.services;
-    if (deliveries.size >= this.config.prefetch) return true;
-    return isOrdered && [...deliveries].some(({ order }) => order === 'queued');
+  private blocksOthers({ isOrdered, message }: Delivery): boolean {
+    if (message.source.room === 0) return true;
+    return isOrdered && [...this.services.deliveries].some(({ order }) => order === 'queued');
   }
 
   /** For a message that cannot be moved. If it is bad and blocks the others, the breaker would never close. */
   private givesUp(delivery: Delivery): boolean {
-    if (!this.isOpen || performance.now() < this.giveUpAt || !this.blocksOthers(delivery)) return false;
-    this.giveUpAt = performance.now() + this.options.giveUpAfter;
+    const now = this.services.clock.now();
+    if (!this.isOpen || now < this.giveUpAt || !this.blocksOthers(delivery)) return false;
+    this.giveUpAt = now + this.options.giveUpAfter;
     return true;
   }
 
@@ -189,31 +191,18 @@ export class Breaker {
   }
 
   private wakeOverdue(): void {
-    const oldest = performance.now() - this.options.maxHold;
-    for (const delivery of this.prober.waiting) {
-      const { dialect, open } = delivery.message.source;
-      // A plain topic's message outlives its session, and must still get its turn as a probe.
-      if (delivery.receivedAt > oldest || !dialect.hasAckTimeout || !open) continue;
-      this.historyOf(delivery).isOverdue = true;
-      this.prober.wake(delivery);
-    }
-  }
-
-  /** Gives a message back before the broker's time-out for unacknowledged messages. */
-  private async handBack(delivery: Delivery): Promise<void> {
-    this.historyOf(delivery).isOverdue = false;
-    if (!delivery.isOrdered && (await this.services.copies.moveToBack(delivery))) return;
-    if (!delivery.message.source.open) return;
-    const held = `has held messages for maxHold (${this.options.maxHold} ms)`;
-    this.services.endSession(`The open breaker of ${labelOf(this.config)} ${held}, and gives them back.`);
+    for (const delivery of this.prober.waiting)
+      if (this.services.copies.isOverdue(delivery)) this.prober.wake(delivery);
   }
 
   private onOpen(evidence: ReadonlySet<Delivery>): void {
     if (!this.isOpen) return;
+    this.outage++;
     // These failed in the outage before it was known to be one.
     for (const delivery of evidence)
-      if (delivery.state === 'waiting') delivery.attempt = attemptOf(delivery.message);
-    this.openedAt = performance.now();
+      if (delivery.state === 'waiting' && this.grantFreeRun(delivery))
+        delivery.attempt = attemptOf(delivery.message);
+    this.openedAt = this.services.clock.now();
     this.giveUpAt = this.openedAt + this.options.giveUpAfter;
     this.prober.start();
     this.services.logger.warn(
@@ -225,7 +214,7 @@ export class Breaker {
 
   private onClose(): void {
     if (this.services.draining.aborted) return;
-    const duration = Math.round(performance.now() - this.openedAt);
+    const duration = Math.round(this.services.clock.now() - this.openedAt);
     this.services.logger.log(`The breaker of ${labelOf(this.config)} has closed after ${duration} ms.`);
     this.services.onChange(false);
     for (const delivery of [...this.prober.waiting, ...this.prober.probes])

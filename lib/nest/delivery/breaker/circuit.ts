@@ -14,7 +14,7 @@ export class Circuit<Message extends object> {
   private readonly firstFailures = new WeakMap<Message, number>();
   private readonly bad = new WeakSet<Message>();
   /** The messages that no later success has shown to be bad, each with the start of its failed run. */
-  private readonly unexplained = new Map<Message, number>();
+  private readonly unclassifiedFailures = new Map<Message, number>();
   private readonly evidence = new Set<Message>();
 
   constructor(
@@ -54,13 +54,13 @@ export class Circuit<Message extends object> {
   noteSuccess(message: Message, run: number): void {
     this.lastSuccess = ++this.clock;
     this.newestSuccessfulRun = Math.max(this.newestSuccessfulRun, run);
-    if (this.unexplained.size === 0 && !this.isOpen) return;
+    if (this.unclassifiedFailures.size === 0 && !this.isOpen) return;
     const isProbe = run > (this.openedAt ?? Infinity);
     const before = this.evidence.size;
-    for (const [other, failedRun] of this.unexplained) {
+    for (const [other, failedRun] of this.unclassifiedFailures) {
       // A run that began before an outage can end well within it, and shows nothing.
       if (failedRun > run && other !== message) continue;
-      this.unexplained.delete(other);
+      this.unclassifiedFailures.delete(other);
       this.evidence.delete(other);
       // A probe's success may only mean that the outage is over.
       if (!isProbe) this.bad.add(other);
@@ -81,7 +81,7 @@ export class Circuit<Message extends object> {
       : (this.firstFailures.get(message) ?? this.noteFirstFailure(message, run));
     if (run > (this.openedAt ?? Infinity)) return;
 
-    this.unexplained.set(message, run);
+    this.unclassifiedFailures.set(message, run);
     // It has failed before and after a success. Unless a new message fails too, the fault is its own.
     if (first < this.lastSuccess && this.lastFirstFailure < this.lastSuccess) return;
     this.evidence.add(message);
@@ -95,7 +95,7 @@ export class Circuit<Message extends object> {
 
   /** The message has been given up. It still counts as evidence, until the next success. */
   forget(message: Message): void {
-    if (!this.evidence.has(message)) this.unexplained.delete(message);
+    if (!this.evidence.has(message)) this.unclassifiedFailures.delete(message);
   }
 
   open(): void {

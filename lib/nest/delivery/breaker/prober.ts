@@ -1,4 +1,5 @@
 import { nominalDelay } from '../../../common/backoff.js';
+import type { Clock, Timer } from '../../../common/clock.js';
 import type { Delivery } from '../delivery.js';
 
 /** Several, so that a good message is found soon even among many bad ones. */
@@ -9,10 +10,11 @@ export class Prober {
   /** Longest waiting first. */
   readonly waiting = new Set<Delivery>();
   readonly probes = new Set<Delivery>();
-  private timer: NodeJS.Timeout | undefined;
+  private timer: Timer | undefined;
 
   constructor(
     private readonly backoff: { readonly delay: number; readonly maxDelay: number },
+    private readonly clock: Clock,
     private readonly beforeRound: () => void,
   ) {}
 
@@ -35,25 +37,27 @@ export class Prober {
 
   start(round = 0): void {
     const delay = nominalDelay({ ...this.backoff, multiplier: 2 }, round);
-    this.timer = setTimeout(() => {
-      this.start(round + 1);
-      this.beforeRound();
-      for (const delivery of this.choose(PROBES_AT_ONCE - this.probes.size)) {
-        this.probes.add(delivery);
-        this.wake(delivery);
-      }
-    }, delay).unref();
+    this.timer = this.clock.setTimer(delay, () => this.probe(round)).unref();
   }
 
   /** Lets all waiting messages go on. */
   stop(): void {
-    clearTimeout(this.timer);
+    this.timer?.cancel();
     this.probes.clear();
     for (const delivery of this.waiting) this.wake(delivery);
   }
 
   wake(delivery: Delivery): void {
     if (this.waiting.delete(delivery)) delivery.resume();
+  }
+
+  private probe(round: number): void {
+    this.start(round + 1);
+    this.beforeRound();
+    for (const delivery of this.choose(PROBES_AT_ONCE - this.probes.size)) {
+      this.probes.add(delivery);
+      this.wake(delivery);
+    }
   }
 
   /** Untried messages first, spread over those that wait, because bad messages tend to come in runs. */

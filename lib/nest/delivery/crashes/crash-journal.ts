@@ -53,9 +53,17 @@ export class CrashJournal {
     await (this.lastWrite = this.write({ ended: runs }).catch(this.onError));
   }
 
+  /**
+   * Call it after a lost connection. The handlers may run on, but their messages have gone to other instances, which
+   * must not take these runs for crashes.
+   */
+  endOpenRuns(): void {
+    void this.end([...this.open]);
+  }
+
   /** Ends the open runs too, because a handler that outlasts a clean shutdown has not crashed. */
   async close(): Promise<void> {
-    void this.end([...this.open]);
+    this.endOpenRuns();
     clearTimeout(this.tidyTimer);
     this.closing.abort();
     await finishesWithin(CLOSE_WAIT, Promise.all([this.lastWrite, this.latest?.runs]));

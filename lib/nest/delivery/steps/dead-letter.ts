@@ -22,6 +22,7 @@ export function deadLetterAgain(deadLetters: DeadLetters): Step {
       delivery.releaseIfDraining();
       if (delivery.isSettled || (await deadLetters.write(delivery, error))) break;
     }
+    deadLetters.forget(delivery);
     return undefined;
   });
 }

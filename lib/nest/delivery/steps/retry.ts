@@ -1,50 +1,111 @@
 import { jitteredDelay, nominalDelay } from '../../../common/backoff.js';
+import { RecentMap } from '../../../common/recent-map.js';
 import { quote } from '../../../protocol/error.js';
 import { MAX_DURATION } from '../../../protocol/negotiation.js';
 import type { Failure } from '../../context/failure.js';
 import { reasonOf } from '../../reason.js';
 import type { Reporter } from '../../reporter.js';
-import type { Telemetry } from '../../telemetry/telemetry.js';
 import type { CopySender } from '../copy-sender.js';
 import type { Delivery } from '../delivery.js';
-import type { RetryConfig } from '../handler-config.js';
-import { onFailure, outcomeOf, type Step } from '../step.js';
+import { LONG_RETRY_DELAY_MS, type HandlerConfig, type RetryConfig } from '../handler-config.js';
+import { keyOf, REMEMBERED_MESSAGES } from '../message-key.js';
+import { finishWith, outcomeOf, type Next, type Step } from '../step.js';
+import type { SubscriptionStatus } from '../subscription-status.js';
 import { refusePromise } from '../user-functions.js';
 
-/** From this delay on, a retry waits on the broker, so that it does not take up the prefetch window. */
-const LONG_DELAY = 2000;
+/** No broker takes a message back after a shorter time than this. */
+const MIN_ACK_TIMEOUT_MS = 1000;
+
+/** A retry whose message the broker took back while it waited. */
+interface InterruptedRetry {
+  readonly attempt: number;
+  /** By the delivery's clock. */
+  readonly dueAt: number;
+}
 
 /** Acts on the ack policy's choice for a failed event: runs it again, drops it, or passes the failure on. */
 export function retry(
-  config: RetryConfig,
+  { retry: config, maxHold }: HandlerConfig,
   copies: CopySender,
   reporter: Reporter,
-  telemetry: Telemetry,
+  status: SubscriptionStatus,
 ): Step {
+  // Without these, retries that outlast the broker's time-out for acks would start over for ever.
+  const interrupted = new RecentMap<string, InterruptedRetry>(REMEMBERED_MESSAGES);
+
+  function waitsOnBroker({ message, isOrdered, receivedAt }: Delivery, delay: number): boolean {
+    if (delay < LONG_RETRY_DELAY_MS || config.inProcess || isOrdered) return false;
+    const { dialect, spec } = message.source;
+    // A group's retry needs rights that its account may lack, so it goes to the broker only if it must.
+    return (
+      !spec.group || (dialect.hasAckTimeout === true && performance.now() - receivedAt + delay > maxHold)
+    );
+  }
+
   /** Returns false if the message has gone back to the broker, and so does not run again here. */
   async function waitForRetry(delivery: Delivery, { error }: Failure): Promise<boolean> {
     const failed = delivery.attempt++;
     const scheduled = scheduledDelay(config, failed, error, reporter);
     const delay = scheduled ?? nominalDelay(config, failed - 1);
-    telemetry.count('retried', delivery.message.source.spec);
-    if (delay >= LONG_DELAY && !delivery.isOrdered && (await copies.retryLater(delivery, delay)))
-      return false;
-    await delivery.sleep(scheduled ?? jitteredDelay(config, failed - 1));
+    status.count('retried');
+    if (waitsOnBroker(delivery, delay) && (await copies.retryLater(delivery, delay))) return false;
+    return waitInProcess(delivery, scheduled ?? jitteredDelay(config, failed - 1));
+  }
+
+  async function waitInProcess(delivery: Delivery, delay: number): Promise<boolean> {
+    const dueAt = delivery.clock.now() + delay;
+    await delivery.sleep(delay);
+    rememberIfTakenBack(delivery, delivery.attempt, dueAt);
     delivery.releaseIfDraining();
     return !delivery.isSettled;
   }
 
-  return onFailure(async (delivery, first, next) => {
+  function rememberIfTakenBack({ message, state, receivedAt }: Delivery, attempt: number, dueAt = 0): void {
+    if (state !== 'released' || !message.source.dialect.hasAckTimeout) return;
+    if (performance.now() - receivedAt >= MIN_ACK_TIMEOUT_MS)
+      interrupted.set(keyOf(message), { attempt, dueAt });
+  }
+
+  async function recover(
+    delivery: Delivery,
+    first: Failure | undefined,
+    next: Next,
+  ): Promise<Failure | undefined> {
     if (delivery.reply) return first;
-    for (let failure: Failure | undefined = first; failure; failure = await outcomeOf(next, delivery)) {
+    for (let failure = first; failure; failure = await outcomeOf(next, delivery)) {
       if (failure.action === 'ack' || delivery.state === 'acknowledged')
         return drop(delivery, failure, reporter);
+      rememberIfTakenBack(delivery, delivery.attempt);
       const isLast = failure.action !== 'retry' || delivery.attempt >= config.attempts || delivery.isDraining;
       if (isLast || delivery.isSettled) return failure;
       if (!(await waitForRetry(delivery, failure))) break;
     }
     return undefined;
-  });
+  }
+
+  async function resume(
+    delivery: Delivery,
+    earlier: InterruptedRetry,
+    next: Next,
+  ): Promise<Failure | undefined> {
+    delivery.attempt = Math.max(delivery.attempt, earlier.attempt);
+    if (!(await waitInProcess(delivery, Math.max(earlier.dueAt - delivery.clock.now(), 0)))) return undefined;
+    return recover(delivery, await outcomeOf(next, delivery), next);
+  }
+
+  function takeInterrupted({ message }: Delivery): InterruptedRetry | undefined {
+    if (interrupted.size === 0 || message.headers.redelivered !== 'true') return undefined;
+    const key = keyOf(message);
+    const earlier = interrupted.get(key);
+    interrupted.delete(key);
+    return earlier;
+  }
+
+  return (next) => (delivery, done) => {
+    const earlier = takeInterrupted(delivery);
+    if (earlier) return finishWith(resume(delivery, earlier, next), done);
+    next(delivery, (failure) => (failure ? finishWith(recover(delivery, failure, next), done) : done()));
+  };
 }
 
 function scheduledDelay(
