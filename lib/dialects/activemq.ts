@@ -35,6 +35,7 @@ export const activemq: Dialect = {
   // It commits what is left of a transaction after refusing a SEND.
   confirmsBeforeCommit: true,
   sharesCommits: true,
+  refusedCommitSpendsAcks: true,
   ackRetention: (version) => (version === '1.2' ? 'until-disconnect' : 'until-abort'),
 
   isTemporary: (destination) => /^\/remote-temp-(queue|topic)\/ID:[^,?]+$/.test(destination),

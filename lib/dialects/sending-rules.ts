@@ -57,6 +57,8 @@ export interface SendingRules {
    * order, and answer a refused SEND with an ERROR also when no receipt was asked for.
    */
   readonly sharesCommits?: boolean;
+  /** After a refused COMMIT, the messages that it acknowledged cannot be acknowledged again on that session. */
+  readonly refusedCommitSpendsAcks?: boolean;
   /** Each transaction id holds resources until the session ends. */
   readonly reusesTransactionIds: boolean;
 }

@@ -1,3 +1,4 @@
+import type { OutgoingMessage } from '../../dialects/sending-rules.js';
 import { StompError } from '../../protocol/error.js';
 import { Confirmation } from '../session/confirmation.js';
 import type { Session } from '../session/session.js';
@@ -5,7 +6,8 @@ import type { Content, SendWaiter } from './pending-send.js';
 import { requireDeliverable, SessionTransaction } from './session-transaction.js';
 
 /** The least time that a broker gets before its session is ended to settle an open outcome. */
-const MIN_PATIENCE = 10_000;
+const MIN_COMMIT_TIMEOUT_MS = 10_000;
+const MAX_ACCEPTED_DESTINATIONS = 10_000;
 
 /** What one operation puts into a transaction, and who waits for it. */
 export interface CommitPart {
@@ -16,33 +18,53 @@ export interface CommitPart {
 /** Commits one operation. Each SEND has its receipt, so that a refusal is told in the broker's words. */
 export async function commitAlone(session: Session, part: CommitPart): Promise<void> {
   if (part.content.input) requireDeliverable(part.content.input);
-  return begin(session, [part], true).commit({
-    beforeCommit: (includesAcks) => (claim([part], includesAcks) ? patienceOf(session) : undefined),
+  await begin(session, [part], true).commit({
+    beforeCommit: (includesAcks) =>
+      prepareCommit([part], includesAcks) ? commitTimeoutOf(session) : undefined,
   });
+  if (session.dialect.sharesCommits) noteAccepted(session, part.content.messages);
 }
 
 /**
  * Commits several operations with one write to disk. A receipt for each SEND would cost a write of its own, so
- * one receipt follows them all, and any ERROR before it rolls everything back. If this rejects while the session
- * is open, nothing took effect.
+ * one receipt follows them all. A refused SEND shows as an ERROR before that receipt, or else as a refused COMMIT.
+ * If this rejects while the session is open, nothing took effect.
  */
 export async function commitTogether(session: Session, parts: readonly CommitPart[]): Promise<void> {
   const errorsBefore = session.untracedErrors;
   const transaction = begin(session, parts, false);
   try {
-    await catchUp(session);
+    // A SEND without a receipt to a full queue blocks the whole connection, and only a new session gets past it.
+    await new Confirmation(session, 'a batch of messages')
+      .roundTrip()
+      .waitOrDisconnect(MIN_COMMIT_TIMEOUT_MS);
     if (session.untracedErrors > errorsBefore) {
       throw new StompError('STOMP_REFUSED', 'The broker may have refused a part of the transaction.');
     }
   } catch (error) {
     transaction.fail(error as StompError);
   }
-  return transaction.commit({
+  await transaction.commit({
     beforeCommit(includesAcks) {
-      claim(parts, includesAcks);
-      return patienceOf(session);
+      prepareCommit(parts, includesAcks);
+      return commitTimeoutOf(session);
     },
   });
+  for (const { content } of parts) noteAccepted(session, content.messages);
+}
+
+/** True if the broker has committed a message to each of these destinations on this session. */
+export function areAccepted({ acceptedRoutes }: Session, messages: readonly OutgoingMessage[]): boolean {
+  return messages.every(({ destination }) => acceptedRoutes.has(destination));
+}
+
+function noteAccepted({ acceptedRoutes, dialect }: Session, messages: readonly OutgoingMessage[]): void {
+  if (acceptedRoutes.size > MAX_ACCEPTED_DESTINATIONS) acceptedRoutes.clear();
+  for (const { destination } of messages) {
+    // A temporary queue goes with its caller, at any moment.
+    if (!acceptedRoutes.has(destination) && !dialect.isTemporary(destination))
+      acceptedRoutes.add(destination);
+  }
 }
 
 function begin(session: Session, parts: readonly CommitPart[], receipts: boolean): SessionTransaction {
@@ -58,20 +80,8 @@ function begin(session: Session, parts: readonly CommitPart[], receipts: boolean
   return transaction;
 }
 
-/**
- * Resolves when the broker has dealt with every earlier frame. An empty transaction asks that without touching the
- * disk. A SEND without a receipt to a full queue blocks the whole connection, and only a new session gets past it.
- */
-function catchUp(session: Session): Promise<void> {
-  const transaction = session.nextId('mark');
-  session.write('BEGIN', { transaction });
-  return new Confirmation(session, 'a batch of messages')
-    .write('ABORT', { transaction })
-    .insist(MIN_PATIENCE);
-}
-
 /** The last step before the COMMIT. Tells whether that will decide the fate of an input. */
-function claim(parts: readonly CommitPart[], includesAcks: boolean): boolean {
+function prepareCommit(parts: readonly CommitPart[], includesAcks: boolean): boolean {
   if (parts.some(({ waiter }) => waiter.finished)) {
     throw new StompError('STOMP_ABORTED', 'The sender has been told that it failed, so it is not committed.');
   }
@@ -80,6 +90,6 @@ function claim(parts: readonly CommitPart[], includesAcks: boolean): boolean {
   return withInput.length > 0;
 }
 
-function patienceOf({ settings }: Session): number {
-  return Math.min(Math.max(settings.sendTimeout * 2, MIN_PATIENCE), 2 ** 31 - 1);
+function commitTimeoutOf({ settings }: Session): number {
+  return Math.min(Math.max(settings.sendTimeout * 2, MIN_COMMIT_TIMEOUT_MS), 2 ** 31 - 1);
 }

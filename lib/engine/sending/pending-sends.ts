@@ -175,8 +175,8 @@ export class PendingSends implements PendingSendOwner {
     this.blocker = sharing;
     await endOfTick();
     if (!session.open) return;
-    const batch = sharing.take();
-    if (sharing.pays(batch, this.inFlight)) {
+    const batch = sharing.take(session);
+    if (sharing.isWorthBatching(batch, this.inFlight)) {
       for (const send of batch) send.session = session;
       this.inFlight += batch.length;
       if (await sharing.commit(session, batch)) {

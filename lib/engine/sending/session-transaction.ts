@@ -106,13 +106,13 @@ export class SessionTransaction {
     const { session, confirmation, id } = this;
     const { headers, signal } = options;
     let includesAcks: boolean;
-    let patience: number | undefined;
+    let timeoutMs: number | undefined;
     try {
       if (this.deferred) await this.deferred;
       if (session.dialect.confirmsBeforeCommit) await confirmation.wait(signal);
       this.requireCommittable(signal);
       includesAcks = session.transactedAcks.areAllowed;
-      patience = options.beforeCommit?.(includesAcks);
+      timeoutMs = options.beforeCommit?.(includesAcks);
     } catch (error) {
       confirmation.forget();
       session.write('ABORT', { transaction: id });
@@ -122,9 +122,12 @@ export class SessionTransaction {
     try {
       confirmation.write('COMMIT', { ...headers, transaction: id });
       session.transactedAcks.noteCommitted(included);
-      await (patience === undefined ? confirmation.wait(signal) : confirmation.insist(patience));
+      await (timeoutMs === undefined ? confirmation.wait(signal) : confirmation.waitOrDisconnect(timeoutMs));
     } catch (error) {
       for (const message of included.reverse()) message.source.unsettle(message);
+      // This broker would ignore any further ACK for these messages. Only a new session can settle them.
+      const isRefused = (error as StompError).code === 'STOMP_REFUSED';
+      if (isRefused && included.length > 0 && session.dialect.refusedCommitSpendsAcks) session.end();
       throw error;
     }
     // This broker would not roll an ACK back, so the ACKs follow the confirmed commit.

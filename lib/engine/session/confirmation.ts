@@ -25,6 +25,13 @@ export class Confirmation implements ReceiptWaiter {
     return this;
   }
 
+  /** Asks for a receipt that comes after the broker has read every earlier frame. It does not touch the disk. */
+  roundTrip(): this {
+    const transaction = this.session.nextId('mark');
+    this.session.write('BEGIN', { transaction });
+    return this.write('ABORT', { transaction });
+  }
+
   /** Resolves when all that has been written so far is confirmed. */
   wait(signal?: AbortSignal): Promise<void> {
     const { sendTimeout } = this.session.settings;
@@ -36,7 +43,7 @@ export class Confirmation implements ReceiptWaiter {
   }
 
   /** For an outcome that must not stay open: without an answer in `ms`, it ends the session, which settles it. */
-  insist(ms: number): Promise<void> {
+  waitOrDisconnect(ms: number): Promise<void> {
     return this.waitFor(ms, () =>
       this.session.destroy(
         new StompError('STOMP_TIMEOUT', `It did not answer ${this.what} within ${ms} ms.`),

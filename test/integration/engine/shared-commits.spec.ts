@@ -1,7 +1,17 @@
 import { describe, expect, it, jest } from '@jest/globals';
 import type { StompConnection } from '../../../lib/engine/index.js';
 import { afterTest, eventually, type FrameHook, type ScriptedSession } from '../../support/index.js';
-import { commands, deliver, failure, ignoring, INDIVIDUAL, numbers, scripted, take } from './harness.js';
+import {
+  commands,
+  deliver,
+  failure,
+  ignoring,
+  INDIVIDUAL,
+  next,
+  numbers,
+  scripted,
+  take,
+} from './harness.js';
 
 const activemq = (onFrame?: FrameHook, options = {}) =>
   scripted({ connected: { server: 'ActiveMQ/6.3.3' }, onFrame }, options);
@@ -96,14 +106,47 @@ describe('sends to ActiveMQ', () => {
     const { connection, session } = await activemq();
     const subscription = await connection.subscribe('/queue/in', INDIVIDUAL);
     for (const id of numbers(30)) deliver(session, subscription, id);
-    await Promise.all((await take(subscription, 30)).map((message) => connection.putBack(message)));
+    await connection.putBack(await next(subscription));
+    await Promise.all((await take(subscription, 29)).map((message) => connection.putBack(message)));
     const acks = session.frames.filter(({ command }) => command === 'ACK');
     const transactionOf = (id: string) =>
       session.frames.find((frame) => frame.command === 'SEND' && frame.text === id)!.headers.transaction;
     expect(acks.map(({ headers }) => [headers.id, headers.transaction])).toEqual(
       numbers(30).map((id) => [id, transactionOf(id)]),
     );
-    expect(commands(session).filter((command) => command === 'COMMIT')).toHaveLength(9);
+    expect(commands(session).filter((command) => command === 'COMMIT')).toHaveLength(10);
+  });
+
+  it('have receipts of their own beside an ack, until their destination has been accepted', async () => {
+    const { connection, session } = await activemq();
+    const subscription = await connection.subscribe('/queue/in', INDIVIDUAL);
+    for (const id of numbers(30)) deliver(session, subscription, id);
+    await Promise.all((await take(subscription, 30)).map((message) => connection.putBack(message)));
+    const sends = session.frames.filter(({ command }) => command === 'SEND');
+    expect(sends.map(({ headers }) => 'receipt' in headers)).toEqual(Array(30).fill(true));
+  });
+
+  it('end the session when a commit with acks is refused, and then share no more', async () => {
+    const { peer, connection, session } = await activemq();
+    const subscription = await connection.subscribe('/queue/in', INDIVIDUAL);
+    const putBackMany = async (on: ScriptedSession, beforeMany = () => undefined as unknown) => {
+      for (const id of numbers(30)) deliver(on, subscription, id);
+      await connection.putBack(await next(subscription));
+      beforeMany();
+      await Promise.allSettled((await take(subscription, 29)).map((message) => connection.putBack(message)));
+    };
+    const refuseSharedCommit: FrameHook = ({ command, headers }) => {
+      const parts = session.frames.filter((frame) => frame.headers.transaction === headers.transaction);
+      if (command !== 'COMMIT' || parts.length < 10) return false;
+      session.send('ERROR', { 'receipt-id': headers.receipt, message: 'It is marked for rollback.' });
+      return true;
+    };
+    await putBackMany(session, () => (peer.onFrame = refuseSharedCommit));
+    const renewed = await peer.nextSession();
+    await renewed.next('SUBSCRIBE');
+    peer.onFrame = undefined;
+    await putBackMany(renewed);
+    expect(commands(renewed).filter((command) => command === 'COMMIT')).toHaveLength(30);
   });
 });
 
