@@ -4,14 +4,11 @@ import * as check from '../common/option-checks.js';
 import { isBrokerHeader } from '../engine/internal.js';
 import { quote } from '../protocol/error.js';
 import { setHeader, type StompHeaders } from '../protocol/frame.js';
+import * as transportHeaders from '../protocol/transport-headers.js';
 
-/** The headers of the wire format, of retry copies and dead letters, and of tracing. */
-const TRANSPORT_HEADER = new RegExp(
-  '^(?:content[-_]?(?:type|encoding)|trace(?:parent|state)|x-(?:message-id|expects-reply|reply(?:-index)?|' +
-    'request-timeout|retry-.*|attempts|failed-at|error-(?:message|type)|original-.*|consumer-group|' +
-    '(?:published|subscribed)-to|dlq-.*|dropped-headers|packed-headers.*))$',
-  'i',
-);
+const OWN_HEADERS: readonly unknown[] = [transportHeaders, transportHeaders.FAILURE_HEADERS].flatMap(Object.values);
+/** The headers that describe the body, the trace context, and the families of headers that copies add. */
+const OWN_HEADER_FAMILIES = /^(?:content[-_]?(?:type|encoding)|trace(?:parent|state))$|^x-(?:original|dlq|packed)-/i;
 
 /** Made on first use, so that a program without `propagate` has none. */
 let storage: AsyncLocalStorage<StompHeaders | undefined> | undefined;
@@ -26,7 +23,7 @@ export const checkPropagate: check.Check<string[]> = (value, option) => {
     const name = check.nonEmptyString(check.string(item, path).trim(), path);
     if (/[\s,*:"'[\]]/.test(name))
       throw check.invalidOption(path, `is ${quote(name)}, not the name of a header`);
-    if (!isBrokerHeader(name) && !TRANSPORT_HEADER.test(name)) return name;
+    if (!isBrokerHeader(name) && !OWN_HEADERS.includes(name) && !OWN_HEADER_FAMILIES.test(name)) return name;
     const problem = `names ${quote(name)}, which a broker or the transport acts on. Use a header of your own`;
     throw check.invalidOption(option, problem);
   });

@@ -113,6 +113,13 @@ export interface StompOptions extends StompConnectionOptions, StompConsumerOptio
    * Default: the body is decoded by its `content-type`.
    */
   deserializer?: Deserializer;
+  /**
+   * These headers of a message are copied to every event and request that is sent while the message is handled, by
+   * its context or by any client. Default: none.
+   */
+  propagate?: readonly string[];
+  /** Gives headers for every event and request. They win over `propagate`, and a record's own win over them. Default: none. */
+  sendHeaders?: () => Readonly<Record<string, string | number | boolean | null | undefined>> | undefined;
   /** How a JSON integer beyond 2^53 arrives: rounded, with a warning (`number`, the default), or as a BigInt. */
   bigIntegers?: 'number' | 'bigint';
   /** `false` records no spans or metrics even where OpenTelemetry is set up. Default `true`. */

@@ -9,6 +9,7 @@ import {
   type StompConnectionOptions,
 } from '../engine/internal.js';
 import { canBeDestination } from '../messaging/patterns.js';
+import { checkPropagate } from '../messaging/propagation.js';
 import type { StompAckPolicy } from './context/stomp.context.js';
 import type { StompOptions } from './options.js';
 
@@ -87,6 +88,8 @@ const checkOptions = check.shape({
   requestTimeout: check.duration(1),
   serializer: objectWith<Serializer>('serialize'),
   deserializer: objectWith<Deserializer>('deserialize'),
+  propagate: checkPropagate,
+  sendHeaders: check.callable<NonNullable<StompOptions['sendHeaders']>>(),
   bigIntegers: check.oneOf(['number', 'bigint']),
   telemetry: check.boolean,
 });

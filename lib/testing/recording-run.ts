@@ -1,5 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import type { Eventually } from '../common/sequence.js';
+import { isPending, type Eventually } from '../common/sequence.js';
+import { contractOf } from '../contracts/contract.js';
+import { resolveSettings } from '../engine/internal.js';
+import { Codec } from '../messaging/codec.js';
 import { destinationOf } from '../messaging/patterns.js';
 import { isRecord, type StompRecordOptions } from '../messaging/record.js';
 import type { StompAckAction } from '../nest/context/failure.js';
@@ -96,10 +99,26 @@ export class RecordingRun implements HandlerRun {
     return nack ? Promise.reject(new StompError('STOMP_HANDLER_FAILED', nack.reason)) : Promise.resolve();
   }
 
-  private noteEmit(pattern: unknown, data: unknown): void {
-    // Throws for a pattern that a server would refuse. The payload is for the application's serializer to judge.
+  private noteEmit(pattern: unknown, data: unknown): Eventually<void> {
+    // Throws for a pattern that a server would refuse.
     destinationOf(pattern);
+    const validated = contractOf(pattern) && validateEvent(pattern, data);
     const made = isRecord(data) ? { pattern, data: data.data, options: data.options } : { pattern, data };
-    this.calls.push({ made, within: this.scope?.isAborted ? this.scope : this.openScope });
+    const call = { made, within: this.scope?.isAborted ? this.scope : this.openScope };
+    this.calls.push(call);
+    if (!isPending(validated)) return;
+    return validated.then(
+      () => undefined,
+      (error: unknown) => {
+        this.calls.splice(this.calls.indexOf(call), 1);
+        throw error;
+      },
+    );
   }
+}
+
+/** As a connection without a serializer does it. Big integers stay whole, since the application may have asked for that. */
+function validateEvent(contract: unknown, data: unknown): Eventually<unknown> {
+  const settings = { options: { bigIntegers: 'bigint' }, engine: resolveSettings({}) } as const;
+  return new Codec(settings, { warnOnce: () => undefined }).event({ pattern: contract, data });
 }

@@ -1,5 +1,6 @@
 import { Server, type MsPattern } from '@nestjs/microservices';
 import * as check from '../common/option-checks.js';
+import { patternOf } from '../contracts/contract.js';
 import { userHeaders, type StompHeaderValues } from '../engine/internal.js';
 import { destinationOf } from '../messaging/patterns.js';
 import type { StompRecordOptions } from '../messaging/record.js';
@@ -9,7 +10,7 @@ import { RecordingRun } from './recording-run.js';
 
 /** The message that `createStompContext()` makes a context for. */
 export interface StompTestContextOptions {
-  /** The handler's pattern, which also gives the destination. Default `'test'`. */
+  /** The handler's pattern or contract, which also gives the destination. Default `'test'`. */
   pattern?: unknown;
   /** The message's headers. `x-message-id` sets its id, and `destination` the topic of a wildcard. Default: none. */
   headers?: StompHeaderValues;
@@ -65,6 +66,6 @@ class RecordingContext extends StompContext implements StompTestContext {
 /** Only a subclass of `Server` can ask Nest how it spells a pattern. */
 abstract class PatternText extends Server {
   static of(pattern: unknown): string {
-    return PatternText.prototype.normalizePattern(pattern as MsPattern);
+    return PatternText.prototype.normalizePattern(patternOf(pattern) as MsPattern);
   }
 }

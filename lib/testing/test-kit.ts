@@ -6,6 +6,7 @@ import { StompBroker } from '../broker/broker.js';
 import * as check from '../common/option-checks.js';
 import { ClientStomp } from '../nest/client/client-stomp.js';
 import { destinationOf } from '../messaging/patterns.js';
+import type { EventData, PatternOrContract, RequestData } from '../messaging/typed-calls.js';
 import type { StompOptions } from '../nest/options.js';
 import { ServerStomp } from '../nest/server/server-stomp.js';
 import { StompError } from '../protocol/error.js';
@@ -102,13 +103,13 @@ export class StompTestKit<App extends INestMicroservice | INestApplication = INe
   }
 
   /** Emits an event, and waits until it and all that follows from it are settled. */
-  async emit(pattern: unknown, data: unknown): Promise<void> {
-    await lastValueFrom(this.client.emit(pattern, data));
+  async emit<Input = unknown, Kind = unknown>(pattern: PatternOrContract<Kind, Input>, data: EventData<Kind, Input>): Promise<void> {
+    await lastValueFrom(this.client.emit<void>(pattern, data));
     await this.settled();
   }
 
   /** Makes a request, and gives its last reply once all that follows from it is settled. */
-  async send<Result = unknown>(pattern: unknown, data: unknown): Promise<Result> {
+  async send<Result = unknown, Input = unknown, Kind = unknown>(pattern: PatternOrContract<Kind, Input, Result>, data: RequestData<Kind, Input>): Promise<Result> {
     try {
       return await lastValueFrom(this.client.send<Result>(pattern, data), {
         defaultValue: undefined as Result,
@@ -135,17 +136,17 @@ export class StompTestKit<App extends INestMicroservice | INestApplication = INe
   }
 
   /** The events and requests that the application has sent, to one pattern or to any. */
-  emitted<Data = unknown>(pattern?: unknown): StompTestMessage<Data>[] {
+  emitted<Data = unknown>(pattern?: PatternOrContract<unknown, Data>): StompTestMessage<Data>[] {
     return this.select(this.parts.traffic.emitted, pattern, ({ destination }) => destination);
   }
 
   /** The messages that the application has acknowledged, and not dead-lettered. `deadLetter: false` acknowledges. */
-  acked<Data = unknown>(pattern?: unknown): StompTestMessage<Data>[] {
+  acked<Data = unknown>(pattern?: PatternOrContract<unknown, Data>): StompTestMessage<Data>[] {
     return this.select(this.parts.traffic.acked, pattern, ({ destination }) => destination);
   }
 
   /** The dead letters, by the pattern that they were first sent to. The reason is in `x-error-message`. */
-  deadLettered<Data = unknown>(pattern?: unknown): StompTestMessage<Data>[] {
+  deadLettered<Data = unknown>(pattern?: PatternOrContract<unknown, Data>): StompTestMessage<Data>[] {
     return this.select(
       this.parts.traffic.deadLettered,
       pattern,

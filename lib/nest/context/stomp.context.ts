@@ -1,6 +1,7 @@
 import type { ArgumentsHost } from '@nestjs/common';
 import { BaseRpcContext } from '@nestjs/microservices';
 import { messageIdOf, type StompMessage } from '../../engine/internal.js';
+import type { EventData, PatternOrContract } from '../../messaging/typed-calls.js';
 import type { StompHeaders } from '../../protocol/frame.js';
 import type { StompAckAction } from './failure.js';
 import { ReadOnlyRun, type HandlerRun } from './handler-run.js';
@@ -91,7 +92,7 @@ export class StompContext extends BaseRpcContext<[message: StompMessage, pattern
   }
 
   /** Sends an event. The message is not acknowledged before the broker has it, and fails if the emit does. */
-  emit(pattern: unknown, data: unknown): Promise<void> {
+  emit<Input = unknown, Kind = unknown>(pattern: PatternOrContract<Kind, Input>, data: EventData<Kind, Input>): Promise<void> {
     return this.#run.emit(pattern, data);
   }
 

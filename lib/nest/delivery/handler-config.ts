@@ -1,4 +1,5 @@
 import type { Backoff } from '../../common/backoff.js';
+import type { StompContract } from '../../contracts/contract.js';
 import type { StompHeaders } from '../../protocol/frame.js';
 import type { StompContext } from '../context/stomp.context.js';
 import type { StompBreakerOptions } from '../options.js';
@@ -20,6 +21,7 @@ export interface Handler {
   readonly pattern: string;
   readonly callback: MessageFunction<unknown>;
   readonly match: MessageFunction<unknown> | undefined;
+  readonly contract?: StompContract;
   /** True if this handler has set `deadLetter: false` itself. */
   readonly dropsFailures?: boolean;
 }

@@ -1,4 +1,5 @@
 import { Sequence, whenReady, type Eventually } from '../../common/sequence.js';
+import type { StompContract } from '../../contracts/contract.js';
 import { Send, type OutgoingMessage, type StompMessage } from '../../engine/internal.js';
 import { messageOf, type StompError } from '../../protocol/error.js';
 import type { Codec, ReplyTarget } from '../../messaging/codec.js';
@@ -57,6 +58,11 @@ export class Reply {
   /** Milliseconds until the caller has certainly given up, by this process's clock alone. */
   get timeLeft(): number {
     return this.lastHeardAt + requestTimeoutOf(this.request.headers) - performance.now();
+  }
+
+  /** With a contract, each value is validated before it is sent. */
+  follow(contract: StompContract | undefined): void {
+    this.target.contract = contract;
   }
 
   hold(): void {

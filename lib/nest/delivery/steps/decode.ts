@@ -1,5 +1,6 @@
 import { isPending } from '../../../common/sequence.js';
-import { permanentFailure } from '../../context/failure.js';
+import type { StompError } from '../../../protocol/error.js';
+import { permanentFailure, temporaryFailure, type Failure } from '../../context/failure.js';
 import type { PayloadReader } from '../payload-reader.js';
 import type { Done, Step } from '../step.js';
 
@@ -22,7 +23,13 @@ export function decode(payloads: PayloadReader): Step {
     } catch (error) {
       return finish(permanentFailure(error));
     }
-    if (isPending(payload)) payload.then(run, (error) => finish(permanentFailure(error)));
+    if (isPending(payload)) payload.then(run, (error) => finish(failureOf(error)));
     else run(payload);
   };
+}
+
+/** A deserializer that hangs may be waiting for a service, so that is no verdict on the body. */
+function failureOf(error: unknown): Failure {
+  const { code } = error as StompError;
+  return code === 'STOMP_TIMEOUT' || code === 'STOMP_CLOSED' ? temporaryFailure(error) : permanentFailure(error);
 }
