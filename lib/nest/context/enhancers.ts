@@ -13,7 +13,7 @@ const commitInterceptor: NestInterceptor = {
     const context = stompContextOf(host);
     if (!context) return next.handle();
     const commit = (values: unknown[]): Promise<unknown[]> =>
-      context.run.commitTransaction(context).then(() => values);
+      context.run.commitTransaction().then(() => values);
     return next.handle().pipe(toArray(), concatMap(commit), mergeAll());
   },
 };

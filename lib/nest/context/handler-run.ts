@@ -3,7 +3,7 @@ import { StompError } from '../../protocol/error.js';
 import type { TransactionScope } from '../sending/transaction-scope.js';
 import type { StompAckAction } from './failure.js';
 
-/** One run of a message's handlers, as a `StompContext` and the interceptors control it. */
+/** One run of one handler, as its `StompContext` and the interceptors control it. */
 export interface HandlerRun {
   /** Which run this is, from 1. */
   readonly number: number;
@@ -14,8 +14,8 @@ export interface HandlerRun {
   transaction<Result>(work: () => Eventually<Result>): Promise<Result>;
   /** The transaction of `@StompTransactional()`. It is committed when the handlers have succeeded. */
   joinTransaction(): TransactionScope;
-  /** Commits that transaction before the run ends, as soon as `handler` and any others have succeeded. */
-  commitTransaction(handler: object): Promise<void>;
+  /** Commits that transaction before the run ends, as soon as this handler and any others have succeeded. */
+  commitTransaction(): Promise<void>;
 }
 
 /** For a context outside any run, as `orderBy` and `match` get. It can only be read. */

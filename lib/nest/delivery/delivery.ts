@@ -24,6 +24,8 @@ export class Delivery {
   reply: Reply | undefined;
   /** The decoded body, for the next attempt only. */
   payload: unknown;
+  /** Each handler's own payload, if several handlers share the message and have contracts. */
+  payloads: readonly unknown[] | undefined;
   /** Set if `orderBy` could not read the message. */
   unreadable: { readonly error: unknown } | undefined;
   /** The handlers of the next attempt. */
@@ -33,6 +35,10 @@ export class Delivery {
   hasSlot = false;
   /** True once an attempt has started in this process. */
   hasRun = false;
+  /** When the attempt in progress began, by `performance.now()`. Undefined while no handler runs. */
+  runStartedAt: number | undefined;
+  /** True once it has been acknowledged because its handlers succeeded. */
+  succeeded = false;
 
   #state: DeliveryState = 'waiting';
   #onResume: (() => void) | undefined;
@@ -69,7 +75,7 @@ export class Delivery {
     return this.draining.aborted;
   }
 
-  /** Returns false if the event has no effect in the current state. */
+  /** Returns false if the current state ignores the event. */
   apply(event: DeliveryEvent): boolean {
     const state = nextState(this.state, event);
     if (!state) return false;

@@ -23,8 +23,12 @@ export class Output {
     private readonly services: OutputServices,
   ) {}
 
+  get hasEmits(): boolean {
+    return this.emits.length > 0;
+  }
+
   emit(pattern: unknown, data: unknown, scope: TransactionScope | undefined): Promise<void> {
-    const sent = this.services.events.emit({ pattern, data }, scope);
+    const sent = this.services.events.emit({ pattern, data }, scope, this.delivery.message);
     this.emits.push(sent);
     return sent;
   }

@@ -1,12 +1,13 @@
 import type { Clock } from '../../common/clock.js';
 import { Attempt, type AttemptServices } from './attempt.js';
 import type { Breaker } from './breaker/breaker.js';
+import type { CompletionServices } from './completion.js';
 import type { CopySender } from './copy-sender.js';
 import type { CrashJournal } from './crashes/crash-journal.js';
 import type { Isolation } from './crashes/isolation.js';
 import type { DeadLetters } from './dead-letters.js';
 import type { HandlerConfig } from './handler-config.js';
-import { manualAckWait } from './manual-ack.js';
+import { ManualAcks } from './manual-ack.js';
 import type { PayloadReader } from './payload-reader.js';
 import type { ReplyServices } from './reply.js';
 import type { Slots } from './slots.js';
@@ -28,7 +29,8 @@ import type { SubscriptionStatus } from './subscription-status.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
 
 /** What the steps of one subscription work with. Each step is given only its own part. */
-export interface PipelineParts extends ReplyServices, Omit<AttemptServices, 'awaitManualAck'> {
+export interface PipelineParts extends ReplyServices, CompletionServices {
+  readonly invoker: AttemptServices['invoker'];
   readonly clock: Clock;
   readonly telemetry: Telemetry;
   readonly status: SubscriptionStatus;
@@ -72,10 +74,12 @@ export function buildPipeline(config: HandlerConfig, parts: PipelineParts): Next
 }
 
 function runHandlers({ isManual, destination }: HandlerConfig, parts: PipelineParts): Next {
-  const warn = (message: string): void => void parts.reporter.logger.warn(message);
-  const services = {
-    ...parts,
-    awaitManualAck: isManual ? manualAckWait(destination, parts.slots, warn) : undefined,
+  const { invoker, identity, events, publisher, reporter, slots } = parts;
+  const warn = (message: string): void => void reporter.logger.warn(message);
+  const services: AttemptServices = {
+    invoker,
+    output: { identity, events, publisher, reporter },
+    manualAcks: isManual ? new ManualAcks(destination, slots, warn) : undefined,
   };
   return (delivery, done) => {
     delivery.releaseIfDraining();

@@ -1,13 +1,11 @@
-// The life of a delivery. docs/architecture.md draws this table.
+// The life of a delivery. docs/architecture.md draws this table, and a test compares the two.
 
 export type DeliveryState =
   /** No handler is running: before the first attempt, or after one that failed. */
   | 'waiting'
   | 'running'
-  /** The handler has succeeded or called `ack()`. Its emits or its reply may still be unconfirmed. */
+  /** The handlers have succeeded, or the only one has called `ack()`. Emits or a reply may still be unconfirmed. */
   | 'accepted'
-  /** The handler has called `nack()`, and is still running. */
-  | 'rejected'
   /** The transaction that the ack belongs to is unconfirmed. */
   | 'committing'
   /** A retry copy or a dead letter is unconfirmed. */
@@ -20,7 +18,6 @@ export type DeliveryState =
 export type DeliveryEvent =
   | 'start'
   | 'ack'
-  | 'nack'
   | 'fail'
   | 'outputConfirmed'
   | 'commit'
@@ -36,7 +33,7 @@ export type DeliveryEvent =
   | 'connectionLost'
   | 'shutdown';
 
-const TRANSITIONS: Record<DeliveryState, Partial<Record<DeliveryEvent, DeliveryState>>> = {
+export const TRANSITIONS: Record<DeliveryState, Partial<Record<DeliveryEvent, DeliveryState>>> = {
   waiting: {
     start: 'running',
     copy: 'copying',
@@ -47,7 +44,6 @@ const TRANSITIONS: Record<DeliveryState, Partial<Record<DeliveryEvent, DeliveryS
   },
   running: {
     ack: 'accepted',
-    nack: 'rejected',
     commit: 'committing',
     fail: 'waiting',
     connectionLost: 'released',
@@ -58,14 +54,58 @@ const TRANSITIONS: Record<DeliveryState, Partial<Record<DeliveryEvent, DeliveryS
     fail: 'waiting',
     connectionLost: 'released',
   },
-  rejected: { fail: 'waiting', connectionLost: 'released' },
   committing: { commitConfirmed: 'acknowledged', commitFailed: 'running', connectionLost: 'released' },
   copying: { copyConfirmed: 'acknowledged', copyFailed: 'waiting', connectionLost: 'released' },
   acknowledged: {},
   released: {},
 };
 
-/** Undefined if the event has no effect in that state, as a second `ack()` has none. */
+/** The events that can come in a state, and have no effect there. */
+export const IGNORED: Record<DeliveryState, readonly DeliveryEvent[]> = {
+  waiting: [],
+  // Shutdown waits for an attempt, a commit or a copy to end.
+  running: ['shutdown'],
+  // The handler returns after its `ack()`.
+  accepted: ['shutdown', 'ack'],
+  // The ack goes with the first commit. A second transaction, or an earlier `ack()`, does not repeat it.
+  committing: ['shutdown', 'commit', 'outputConfirmed'],
+  copying: ['shutdown'],
+  // A handler goes on after its `ack()`, and may still commit or fail.
+  acknowledged: [
+    'ack',
+    'outputConfirmed',
+    'commit',
+    'fail',
+    'drop',
+    'start',
+    'copy',
+    'shutdown',
+    'connectionLost',
+  ],
+  // The connection can be lost at any moment, so any event can come too late.
+  released: [
+    'start',
+    'ack',
+    'fail',
+    'outputConfirmed',
+    'commit',
+    'commitConfirmed',
+    'commitFailed',
+    'copy',
+    'copyConfirmed',
+    'copyFailed',
+    'drop',
+    'setAside',
+    'connectionLost',
+    'shutdown',
+  ],
+};
+
+/** Undefined if the state ignores the event. An event that is in neither table is a bug, and throws. */
 export function nextState(state: DeliveryState, event: DeliveryEvent): DeliveryState | undefined {
-  return TRANSITIONS[state][event];
+  const next = TRANSITIONS[state][event];
+  if (next || IGNORED[state].includes(event)) return next;
+  throw new Error(
+    `A delivery that is ${state} cannot take the event "${event}". This is a bug in the transport.`,
+  );
 }

@@ -1,5 +1,6 @@
 import { describe, expect, it, jest } from '@jest/globals';
 import { UseInterceptors } from '@nestjs/common';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Subject, throwError } from 'rxjs';
 import {
   StompAckInterceptor,
@@ -137,6 +138,44 @@ describe('the ack policy', () => {
     client.emit(queue, {});
 
     expect((await firstIn(broker.url, `${queue}.dlq`)).headers['x-attempts']).toBe('1');
+  });
+});
+
+describe('of two handlers that share an event', () => {
+  type Handle = (context: StompContext) => unknown;
+  const acks: Handle = (context) => context.ack();
+  const nacksLater: Handle = (context) => sleep(50).then(() => context.nack({ reason: 'B says no' }));
+  const start = async (ack: 'auto' | 'manual', ...handles: Handle[]) => {
+    const queue = newQueue();
+    const controllers = handles.map((handle) => onEvent(queue, (_, context) => handle(context), { ack }));
+    const started = await serve(broker.url, ...controllers);
+    await last(started.client.emit(queue, {}));
+    return { ...started, queue };
+  };
+
+  it.each<[string, 'auto' | 'manual', Handle, Handle]>([
+    ['ack()', 'auto', acks, nacksLater],
+    ['transaction()', 'auto', (context) => context.transaction(() => undefined), nacksLater],
+    ['nack({ requeue: false })', 'auto', (context) => context.nack({ requeue: false }), nacksLater],
+    ['manual ack(), after both have returned,', 'manual', acks, (context) => void nacksLater(context)],
+  ])("one's %s does not overrule the other's nack()", async (_, ack, first, second) => {
+    const { queue } = await start(ack, first, second);
+
+    expect((await firstIn(broker.url, `${queue}.dlq`)).headers).toMatchObject({
+      'x-attempts': '3',
+      'x-error-message': 'B says no',
+    });
+  });
+
+  it('one may leave the manual ack to the other, and its nack() is reported if it comes too late', async () => {
+    const silent = deferred<StompContext>();
+    const { app, queue, log } = await start('manual', acks, (context) => silent.resolve(context));
+    const context = await silent.promise;
+    await app.close();
+    context.nack();
+
+    expect(await leftIn(broker.url, queue)).toEqual([]);
+    expect(log).toContainEqual(expect.stringContaining('A nack() came after'));
   });
 });
 

@@ -7,7 +7,7 @@ import { eventually, useBroker, type RawPeer } from '../../support/index.js';
 import { fail, last, newClient, newQueue, onEvent, proxyTo, range, serve, watch } from '../nest/harness.js';
 
 const broker = useBroker();
-const [EVENTS, KEYS] = [60, 6];
+const [EVENTS, KEYS, OUTAGE_RUNS] = [60, 6, 15];
 const outer: NestInterceptor = { intercept: (_, next) => next.handle() };
 const DECORATORS = {
   none: [],
@@ -35,12 +35,13 @@ const numbersAt = (peer: RawPeer) =>
   peer.frames.filter(({ command }) => command === 'MESSAGE').map(({ text }) => Number(text));
 
 it.each(scenarios.map((one) => [JSON.stringify(one), one] as const))(
-  'each event has its effect or is dead-lettered, in the promised order, with %s',
+  'good events have their effect and bad ones are dead-lettered, in the promised order, with %s',
   async (_, { hasBreaker, hasKeys, commit, cutAt, pauseAt, outageAt, ...options }) => {
     const [queue, output, proxy] = [newQueue(), newQueue(), await proxyTo(broker.url)];
     const [effects, deadLetters] = [await watch(broker.url, output), await watch(broker.url, `${queue}.dlq`)];
     const isBad = (n: number) => n % 17 === 3;
     const [hung, succeeded] = [new Set<number>(), new Set<number>()];
+    const failedRuns: number[] = [];
     let runs = 0;
     const handle = async (n: number, context: StompContext) => {
       const run = ++runs;
@@ -50,7 +51,10 @@ it.each(scenarios.map((one) => [JSON.stringify(one), one] as const))(
         setImmediate(() => server.resume(queue));
       }
       await nextTurn();
-      if (isBad(n) || (run >= outageAt && run < outageAt + 15)) fail();
+      if (isBad(n) || (run >= outageAt && run < outageAt + OUTAGE_RUNS)) {
+        failedRuns.push(n);
+        fail();
+      }
       if (n % 23 === 5 && !hung.has(n)) await new Promise(() => hung.add(n));
       await context.emit(output, n);
       succeeded.add(n);
@@ -77,6 +81,11 @@ it.each(scenarios.map((one) => [JSON.stringify(one), one] as const))(
     }, 20_000);
     await app.close();
     expect(numbersAt(effects).filter(isBad)).toEqual([]);
+    // A good event may be given up only if the outage has used up its attempts. A hang uses one of the three.
+    const good = range(EVENTS).filter((n) => !isBad(n));
+    const givenUp = good.filter((n) => !numbersAt(effects).includes(n));
+    expect(givenUp.filter((n) => failedRuns.filter((failed) => failed === n).length < 2)).toEqual([]);
+    expect(givenUp.length).toBeLessThanOrEqual(OUTAGE_RUNS / 2);
     expect(log.filter((line) => /gracePeriod|stays unacknowledged|crashed/.test(line))).toEqual([]);
     if (!hasKeys && (options.concurrency > 1 || options.ack === 'manual')) return;
     // An event whose dead letter lost its ack in the cut comes again, after later ones.

@@ -1,18 +1,45 @@
 import { expect, it } from '@jest/globals';
 import fc from 'fast-check';
+import { readFileSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { StompError, type StompContext } from '../../../lib/index.js';
 import { Attempt } from '../../../lib/nest/delivery/attempt.js';
 import { Delivery } from '../../../lib/nest/delivery/delivery.js';
-import { nextState, type DeliveryEvent, type DeliveryState } from '../../../lib/nest/delivery/states.js';
+import { ManualAcks } from '../../../lib/nest/delivery/manual-ack.js';
+import {
+  IGNORED,
+  nextState,
+  TRANSITIONS,
+  type DeliveryEvent,
+  type DeliveryState,
+} from '../../../lib/nest/delivery/states.js';
 import { deferred, type Deferred } from '../../support/waiting.js';
 
-const RUNS = { seed: 20_261_223, numRuns: 1500 };
+/** `STOMP_SETTLEMENTS=100000` is the long form. */
+const RUNS = { seed: 20_261_223, numRuns: Number(process.env.STOMP_SETTLEMENTS ?? 1500) };
 
-const EVENTS = [
-  ...['start', 'ack', 'nack', 'fail', 'outputConfirmed', 'commit', 'commitConfirmed', 'commitFailed'],
-  ...['copy', 'copyConfirmed', 'copyFailed', 'drop', 'setAside', 'connectionLost', 'shutdown'],
-] as DeliveryEvent[];
+const EVENTS = [...new Set(Object.values(TRANSITIONS).flatMap(Object.keys))] as DeliveryEvent[];
+
+it('the diagram in docs/architecture.md has the arrows of the table, and no others', () => {
+  const page = readFileSync('docs/architecture.md', 'utf8');
+  const drawn = [...page.matchAll(/^ +(\w+) --> (\w+): (.+)$/gm)].flatMap(([, from, to, events]) =>
+    events!.split(', ').map((event) => `${from} ${event} ${to}`),
+  );
+  const arrows = Object.entries(TRANSITIONS).flatMap(([from, row]) =>
+    Object.entries(row).map(([event, to]) => `${from} ${event} ${to}`),
+  );
+
+  expect(drawn.sort()).toEqual(arrows.sort());
+});
+
+it('an event without an arrow is ignored only where the table says so', () => {
+  expect(nextState('acknowledged', 'fail')).toBeUndefined();
+  expect(() => nextState('waiting', 'outputConfirmed')).toThrow(
+    'waiting cannot take the event "outputConfirmed"',
+  );
+  for (const state of Object.keys(IGNORED) as DeliveryState[])
+    expect(IGNORED[state].filter((event) => event in TRANSITIONS[state])).toEqual([]);
+});
 
 it('in any order of events, the table settles once, and acknowledges only on the answer to what is in flight', () => {
   const ANSWERS: Partial<Record<DeliveryEvent, DeliveryEvent[]>> = {
@@ -25,7 +52,7 @@ it('in any order of events, the table settles once, and acknowledges only on the
     let state: DeliveryState = 'waiting';
     const effective: DeliveryEvent[] = [];
     for (const event of events) {
-      const next = nextState(state, event);
+      const next: DeliveryState | undefined = TRANSITIONS[state][event];
       if (event === 'connectionLost' && state !== 'acknowledged') expect(next ?? state).toBe('released');
       if (!next) continue;
       expect(['acknowledged', 'released']).not.toContain(state);
@@ -44,20 +71,43 @@ it('in any order of events, the table settles once, and acknowledges only on the
   expect([...acknowledgedBy].sort()).toEqual(['commitConfirmed', 'copyConfirmed', 'drop', 'outputConfirmed']);
 });
 
-/** A real delivery and its attempts, with a broker and a handler that do what the test says, when it says. */
-function simulation({ isManual, isTransactional }: { isManual: boolean; isTransactional: boolean }) {
+interface Mode {
+  handlers: number;
+  isManual: boolean;
+  /** With `@StompTransactional()`, committed at the end or before an outer interceptor. */
+  transactional: 'no' | 'last' | 'early';
+}
+
+/** What one handler has done in one attempt, as the test has seen it. */
+interface HandlerModel {
+  readonly context: StompContext;
+  readonly outcome: Deferred<any>;
+  /** The work of each open `context.transaction()`. */
+  readonly transactions: Deferred<void>[];
+  said?: 'ack' | 'nack';
+  ended?: 'success' | 'failure';
+  /** The work of a `context.transaction()` has succeeded, which counts as an ack. */
+  hasTransacted?: boolean;
+}
+
+/** A real delivery and its attempts, with a broker and handlers that do what the test says, when it says. */
+function simulation({ handlers, isManual, transactional }: Mode) {
   const draining = new AbortController();
   const source = { redelivers: true, open: true };
   const inFlight: Deferred<void>[] = [];
   const facts = { acks: 0, violations: [] as string[], ends: 0, starts: 0 };
-  /** Of the current attempt. */
-  let run = { unconfirmedEmits: 0, isAccepted: false, isRejected: false, held: 0, isCommitted: false };
+  const newRun = () => ({ models: [] as HandlerModel[], unconfirmedEmits: 0, held: 0, isCommitted: false });
+  let run = newRun();
   let isCopied = false;
-  let handler: { context: StompContext; outcome: Deferred<any> } | undefined;
 
   const ask = (onConfirmed: () => void) => {
     inFlight.push(deferred());
     return inFlight.at(-1)!.promise.then(onConfirmed);
+  };
+  const agrees = ({ said, ended, hasTransacted }: HandlerModel) => {
+    const hasAcked = said === 'ack' || hasTransacted === true;
+    if (said === 'nack' || (handlers > 1 && ended !== 'success')) return false;
+    return hasAcked || (!isManual && ended === 'success');
   };
   const message: any = {
     headers: {},
@@ -66,26 +116,25 @@ function simulation({ isManual, isTransactional }: { isManual: boolean; isTransa
       facts.acks++;
       if (!source.open) facts.violations.push('an ack after the loss');
       if (isCopied) return;
-      if (!run.isAccepted || run.isRejected) facts.violations.push('an ack without a success');
+      if (!run.models.every(agrees)) facts.violations.push('an ack without the success of every handler');
       if (run.unconfirmedEmits > 0) facts.violations.push('an ack before an emit');
       if (run.held > 0 && !run.isCommitted) facts.violations.push('an ack before the commit');
     },
   };
   const delivery = new Delivery(message, draining.signal);
-  const services: any = {
+  const invoke = (_: unknown, __: unknown, context: StompContext) => {
+    if (transactional !== 'no') context.run.joinTransaction();
+    run.models.push({ context, outcome: deferred(), transactions: [] });
+    return run.models.at(-1)!.outcome.promise;
+  };
+  const output: any = {
     identity: 'test',
     reporter: { failure: () => undefined },
-    awaitManualAck: isManual ? () => new Promise<void>((resolve) => delivery.suspend(resolve)) : undefined,
-    invoker: {
-      invoke(_: unknown, __: unknown, context: StompContext) {
-        if (isTransactional) context.run.joinTransaction();
-        return (handler = { context, outcome: deferred() }).outcome.promise;
-      },
-    },
     events: {
-      async emit(_: unknown, scope: any) {
+      async emit({ pattern }: { pattern: string }, scope: any) {
         const own = run;
-        if (scope?.hold(() => ({ message: {} }))) return void own.held++;
+        if (scope?.hold(() => ({ message: {} }))) return void (pattern === 'out' && own.held++);
+        if (pattern !== 'out') return;
         own.unconfirmedEmits++;
         return ask(() => own.unconfirmedEmits--);
       },
@@ -97,82 +146,108 @@ function simulation({ isManual, isTransactional }: { isManual: boolean; isTransa
       },
     },
   };
-  const isUndecided = () => delivery.running !== undefined && delivery.state === 'running';
-  const isHandling = () =>
-    handler !== undefined && delivery.running !== undefined && !(handler as any).hasReturned;
-  const finish = (failure?: object) => {
-    if (!isHandling()) return;
-    Object.assign(handler!, { hasReturned: true }).outcome.resolve(failure);
-    if (!failure && !isManual) run.isAccepted = true;
+  const manualAcks = isManual ? new ManualAcks('test', { release() {} }, () => undefined) : undefined;
+
+  const isOpen = () => delivery.running !== undefined && delivery.state === 'running';
+  const say = (model: HandlerModel, word: 'ack' | 'nack') => {
+    if (isOpen() && !(word === 'nack' && model.hasTransacted)) model.said ??= word;
+    else if (word === 'nack' && isOpen()) return;
+    model.context[word]();
+  };
+  const finish = (model: HandlerModel, failure?: object) => {
+    if (model.ended) return;
+    model.ended = failure ? 'failure' : 'success';
+    if (failure || transactional !== 'early') return model.outcome.resolve(failure);
+    model.context.run.commitTransaction().then(
+      () => model.outcome.resolve(undefined),
+      (error: unknown) => model.outcome.resolve({ error, action: 'retry' }),
+    );
   };
   const isBetweenAttempts = () => {
-    if (facts.ends !== facts.starts) return false;
+    if (facts.ends !== facts.starts || delivery.state === 'copying') return false;
     delivery.releaseIfDraining();
     return !delivery.isSettled;
   };
+  // Any other error, such as an event that the state table does not expect, fails the test.
+  const expected = (error: Error) =>
+    void (/cannot take/.test(error.message) && facts.violations.push(error.message));
 
   const actions = {
     start() {
       if (!isBetweenAttempts() || !delivery.apply('start')) return;
       facts.starts++;
-      run = { unconfirmedEmits: 0, isAccepted: false, isRejected: false, held: 0, isCommitted: false };
-      delivery.handlers = [{ pattern: 'test' } as never];
-      new Attempt(delivery, services, () => facts.ends++).start();
+      run = newRun();
+      delivery.handlers = Array.from({ length: handlers }, () => ({ pattern: 'test' }) as never);
+      new Attempt(delivery, { invoker: { invoke }, output, manualAcks }, (failure) => {
+        facts.ends++;
+        if (failure) expected(failure.error as Error);
+      }).start();
     },
-    emit: () => isHandling() && isUndecided() && handler!.context.emit('out', {}).catch(() => undefined),
-    ack: () => (isUndecided() && (run.isAccepted = true), handler?.context.ack()),
-    nack: () => (isUndecided() && (run.isRejected = true), handler?.context.nack()),
-    succeed: () => finish(),
-    fail: () => finish({ error: new Error('boom'), action: 'retry' }),
+    emit: (model: HandlerModel) => !model.ended && isOpen() && model.context.emit('out', {}).catch(expected),
+    ack: (model: HandlerModel) => say(model, 'ack'),
+    nack: (model: HandlerModel) => say(model, 'nack'),
+    begin({ context, transactions, ended }: HandlerModel) {
+      if (ended) return;
+      const work = deferred();
+      transactions.push(work);
+      context.transaction(() => context.emit('inside', {}).then(() => work.promise)).catch(expected);
+      work.promise.catch(expected);
+    },
+    commit(model: HandlerModel) {
+      if (model.transactions.length > 0) model.hasTransacted = true;
+      model.transactions.shift()?.resolve();
+    },
+    rollBack: (model: HandlerModel) => model.transactions.shift()?.reject(new Error('rolled back')),
+    succeed: (model: HandlerModel) => finish(model),
+    fail: (model: HandlerModel) => finish(model, { error: new Error('boom'), action: 'retry' }),
     timeOut: () => delivery.running?.cancel(new StompError('STOMP_TIMEOUT', 'late')),
     confirm: () => inFlight.shift()?.resolve(),
     refuse: () => inFlight.shift()?.reject(new Error('refused')),
-    copy: () =>
-      isBetweenAttempts() && delivery.replace(() => ask(() => (isCopied = true))).catch(() => undefined),
+    copy: () => isBetweenAttempts() && delivery.replace(() => ask(() => (isCopied = true))).catch(expected),
     loseConnection: () => ((source.open = false), delivery.interrupt()),
     shutDown: () => (draining.abort(), delivery.interrupt()),
   };
-  return { actions, facts, inFlight, delivery };
+  const act = (name: string, handler = 0) => {
+    void actions[name as keyof typeof actions](run.models[handler % handlers]!);
+    return nextTurn();
+  };
+  return { act, facts, inFlight, delivery };
 }
 
-it('whatever the handler and the broker do, the ack is written at most once, and never too early', async () => {
+it('whatever the handlers and the broker do, the ack is written at most once, and never too early', async () => {
   const ordinary = [
-    'start',
-    'emit',
-    'ack',
-    'nack',
-    'succeed',
-    'fail',
-    'timeOut',
-    'confirm',
-    'confirm',
-    'refuse',
-    'copy',
+    ...['start', 'emit', 'ack', 'nack', 'begin', 'commit', 'rollBack', 'succeed', 'succeed', 'fail'],
+    ...['timeOut', 'confirm', 'confirm', 'refuse', 'copy'],
   ];
-  const action = fc.oneof(
+  const name = fc.oneof(
     { arbitrary: fc.constantFrom(...ordinary), weight: 20 },
     { arbitrary: fc.constantFrom('loseConnection', 'shutDown'), weight: 1 },
   );
-  const ends = new Map<DeliveryState, number>();
-  const modes = fc.record({ isManual: fc.boolean(), isTransactional: fc.boolean() });
-  const property = fc.asyncProperty(
-    modes,
-    fc.array(action, { minLength: 8, maxLength: 20 }),
-    async (mode, names) => {
-      const { actions, facts, inFlight, delivery } = simulation(mode);
-      // The last steps end whatever is still open, so that every attempt must have reported by then.
-      for (const name of ['start', ...names, 'succeed', 'ack']) {
-        void actions[name as keyof typeof actions]();
-        await nextTurn();
-      }
-      while (inFlight.length > 0) await Promise.all([actions.confirm(), nextTurn()]);
+  const modes = fc.record<Mode>({
+    handlers: fc.constantFrom(1, 2, 3),
+    isManual: fc.boolean(),
+    transactional: fc.constantFrom('no', 'last', 'early'),
+  });
+  const ends = new Set<string>();
+  const steps = fc.array(fc.tuple(name, fc.nat(5)), { minLength: 4, maxLength: 20 });
+  const property = fc.asyncProperty(modes, steps, async (mode, steps) => {
+    const { act, facts, inFlight, delivery } = simulation(mode);
+    await act('start');
+    for (const [name, handler] of steps) await act(name, handler);
+    // These end whatever is still open, so every attempt must have reported afterwards.
+    for (const name of ['succeed', 'ack'])
+      for (let handler = 0; handler < mode.handlers; handler++) await act(name, handler);
+    while (inFlight.length > 0) await act('confirm');
 
-      expect(facts.violations).toEqual([]);
-      expect(facts.acks).toBe(delivery.state === 'acknowledged' ? 1 : 0);
-      expect(facts.ends).toBe(facts.starts);
-      ends.set(delivery.state, (ends.get(delivery.state) ?? 0) + 1);
-    },
-  );
+    expect(facts.violations).toEqual([]);
+    expect(facts.acks).toBe(delivery.state === 'acknowledged' ? 1 : 0);
+    expect(facts.ends).toBe(facts.starts);
+    ends.add(`${mode.handlers} ${delivery.state}`);
+  });
   await fc.assert(property, RUNS);
-  expect([...ends.keys()].sort()).toEqual(['acknowledged', 'released', 'waiting']);
+  expect([...ends].sort()).toEqual(
+    [1, 2, 3].flatMap((handlers) =>
+      ['acknowledged', 'released', 'waiting'].map((end) => `${handlers} ${end}`),
+    ),
+  );
 });
