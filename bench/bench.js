@@ -1,7 +1,8 @@
 import { buildOf } from './builds.js';
+import { TRANSPORT } from './rows/subjects.js';
 import { Turns } from './turns.js';
 
-const OUR_SUBJECTS = ['clients/engine', 'transports/stomp'];
+const MAX_CPU_GROWTH = 1.05;
 
 /** What a row works with: its broker, the options of the run, and its section of the report. */
 export class Bench {
@@ -36,10 +37,17 @@ export class Bench {
     return Object.fromEntries([...results].map(([name, rounds]) => [name, medians(rounds)]));
   }
 
+  /** Reports our CPU beside that of the build that `--against` names, if it names one. */
+  compareWithOlderBuild(work, results, name) {
+    const { against } = this.options;
+    const older = { [against]: results[`${name} at ${against}`], [name]: results[name] };
+    this.section.result(work, older, { of: name, beside: against, by: 'cpu', atMost: MAX_CPU_GROWTH });
+  }
+
   #choose(variants) {
     const { only = '', short, against } = this.options;
     const withOlderBuild = ([name, variant]) =>
-      against && OUR_SUBJECTS.includes(variant.subject) && !variant.build
+      against && name === TRANSPORT
         ? [
             [name, variant],
             [`${name} at ${against}`, { ...variant, build: buildOf(against) }],
@@ -63,9 +71,4 @@ function medians(rounds) {
 /** One part of the results of a job that has several. */
 export function partOf(results, part) {
   return Object.fromEntries(Object.entries(results).map(([name, parts]) => [name, parts[part]]));
-}
-
-/** One subject's figure over another's. Undefined if either did not run. */
-export function ratio(results, key, name, other) {
-  return results[name] && results[other] && results[name][key] / results[other][key];
 }

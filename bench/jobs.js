@@ -68,6 +68,13 @@ export function emit(job) {
   return withQueues(job, (job) => run({ ...job, role: 'emit' }));
 }
 
+/** Times work that is done once for each of the job's `handlers`. */
+export function setUp(job) {
+  return withQueues(job, (job) =>
+    run({ ...job, role: 'sweep', subject: 'transports/set-up', count: 0, warmUp: 0 }),
+  );
+}
+
 /** Fills a queue, and then empties it. */
 export function emitAndHandle(job) {
   return withQueues(job, async (job) => {

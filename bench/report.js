@@ -11,6 +11,10 @@ const COLUMNS = [
   ['memory', 'peak MiB'],
 ];
 
+const RESULT_HEADINGS = ['msg/s', 'CPU µs/msg', 'peak MiB', 'Compared with', 'Ratio', 'Target'];
+const GROWTH_HEADINGS = ['Figure', 'Before', 'At ten times the size'];
+const MEASURES = { rate: 'rate', cpu: 'CPU' };
+
 export function format(value) {
   if (typeof value !== 'number' || Number.isNaN(value)) return '–';
   return value.toLocaleString('en', { maximumSignificantDigits: 3 });
@@ -21,13 +25,12 @@ function markdown(headings, rows) {
   return lines.map((cells) => `| ${cells.join(' | ')} |`).join('\n');
 }
 
-/** Prints the figures as Markdown, and can put them into the manual. */
+/** Prints every figure as Markdown. It sums them up in one table for each broker, and can put those into the manual. */
 export class Report {
   #options;
   #method;
-  /** The blocks of text of each row. */
-  #blocks = new Map();
-  #targets = [];
+  /** The lines of each table of the manual, by the table's name. */
+  #tables = new Map();
 
   constructor(options) {
     this.#options = options;
@@ -38,9 +41,10 @@ export class Report {
   }
 
   /** Where one row reports what it measured on one broker. */
-  section(name, brokerTitle) {
-    const titled = (title) => (brokerTitle ? `${brokerTitle}: ${title}` : title);
-    const table = (title, headings, rows) => this.#add(name, markdown([titled(title), ...headings], rows));
+  section(brokerName, brokerTitle) {
+    const table = (title, headings, rows) =>
+      console.log(`${markdown([brokerTitle ? `${brokerTitle}: ${title}` : title, ...headings], rows)}\n`);
+    const enter = (line) => this.#enter(brokerName, [brokerTitle, ...RESULT_HEADINGS], line);
     return {
       table,
       comparison: (title, results) =>
@@ -49,35 +53,42 @@ export class Report {
           COLUMNS.map(([, heading]) => heading),
           compared(results),
         ),
-      /** A figure that is undefined was not measured in this run. */
-      target: (what, figure, { atLeast = -Infinity, atMost = Infinity }) => {
-        if (figure === undefined) return;
-        const limit = atMost === Infinity ? `at least ${atLeast}` : `at most ${atMost}`;
-        const isMet = figure >= atLeast && figure <= atMost;
-        this.#targets.push([titled(what), format(figure), limit, isMet ? 'yes' : '**no**']);
+      /** Sets the subject `of` beside another, `by` its rate or its CPU. It says nothing if either did not run. */
+      result: (work, results, { of, beside, by = 'rate', ...limit }) => {
+        const [ours, other] = [results[of], results[beside]];
+        if (!ours || !other) return;
+        const ratio = ours[by] / other[by];
+        const figures = [ours.rate, ours.cpu, ours.memory].map(format);
+        const peer = `${MEASURES[by]} of ${beside}`;
+        enter([work, ...figures, peer, ratio.toFixed(2), describeTarget(ratio, limit)]);
       },
+      limit: (work, figure, limit) =>
+        enter([work, '', '', '', '', format(figure), describeTarget(figure, limit)]),
+      growth: (what, unit, before, after) =>
+        this.#enter(
+          'growth',
+          ['What grows', ...GROWTH_HEADINGS],
+          [what, unit, format(before), format(after)],
+        ),
     };
   }
 
   async finish() {
-    const { write, isWhole, broker, only } = this.#options;
-    const targets = markdown(['Work', 'Measured', 'Target', 'Met'], this.#targets);
-    if (this.#targets.length > 0) console.log(targets);
-    if (isWhole && !broker && !only) this.#blocks.set('targets', [this.#method, targets]);
-    if (write) await this.#write();
+    const blocks = new Map([...this.#tables].map(([name, [head, ...rows]]) => [name, markdown(head, rows)]));
+    for (const block of blocks.values()) console.log(`${block}\n`);
+    if (this.#options.write) await this.#write(blocks);
   }
 
-  #add(name, text) {
-    this.#blocks.set(name, [...(this.#blocks.get(name) ?? []), text]);
-    console.log(`${text}\n`);
+  #enter(table, head, line) {
+    this.#tables.set(table, [...(this.#tables.get(table) ?? [head]), line]);
   }
 
-  /** Replaces what stands between `<!-- bench: <row> -->` and `<!-- end -->`, for each row that ran. */
-  async #write() {
+  /** Replaces what stands between `<!-- bench: <table> -->` and `<!-- end -->`, for each table of this run. */
+  async #write(blocks) {
     const page = readFileSync(PAGE, 'utf8').replace(
       /(<!-- bench: ([\w-]+) -->).*?(<!-- end -->)/gs,
       (old, start, name, end) =>
-        this.#blocks.has(name) ? [start, ...this.#blocks.get(name), end].join('\n\n') : old,
+        blocks.has(name) ? [start, blocks.get(name), this.#method, end].join('\n\n') : old,
     );
     const prettier = await import('prettier');
     writeFileSync(
@@ -85,6 +96,12 @@ export class Report {
       await prettier.format(page, { ...(await prettier.resolveConfig(PAGE)), filepath: PAGE }),
     );
   }
+}
+
+function describeTarget(figure, { atLeast, atMost }) {
+  if (atLeast === undefined && atMost === undefined) return '';
+  const isMet = atLeast === undefined ? figure <= atMost : figure >= atLeast;
+  return `${atLeast === undefined ? `≤ ${atMost}` : `≥ ${atLeast}`}${isMet ? '' : ', **missed**'}`;
 }
 
 /** For each later line, it also shows the first line's figure as a share of that line's. */

@@ -4,11 +4,12 @@ import { Bench } from './bench.js';
 import { Brokers } from './brokers.js';
 import { Report } from './report.js';
 import { ENGINE_ROWS } from './rows/engine.js';
+import { FEATURE_ROWS } from './rows/features.js';
 import { GROWTH_ROWS } from './rows/growth.js';
 import { STALL_ROWS } from './rows/stalls.js';
 import { TRANSPORT_ROWS } from './rows/transport.js';
 
-const ROWS = { ...ENGINE_ROWS, ...TRANSPORT_ROWS, ...STALL_ROWS, ...GROWTH_ROWS };
+const ROWS = { ...ENGINE_ROWS, ...TRANSPORT_ROWS, ...FEATURE_ROWS, ...STALL_ROWS, ...GROWTH_ROWS };
 const USAGE = `Usage: npm run bench -- [row]… [options]
 
 Rows: ${Object.keys(ROWS).join(', ')}. Default: all.
@@ -18,7 +19,7 @@ Rows: ${Object.keys(ROWS).join(', ')}. Default: all.
   --scale <share>   multiplies the counts of messages; default 1
   --broker <name>   one broker only: rabbitmq4, activemq6, artemis, or the older rabbitmq and activemq
   --only <text>     only the subjects whose name contains this
-  --against <rev>   adds the build of that commit beside each of this package's subjects
+  --against <rev>   adds the build of that commit beside this transport
   --set <n>         the launcher's set of brokers; default 2
   --write           puts the tables into docs/performance.md`;
 
@@ -45,7 +46,7 @@ function readArguments() {
   const usual = Object.keys(ROWS).filter((name) => !values.short || ROWS[name].hasTarget);
   const names = positionals.length > 0 ? positionals : usual;
   // Brokers of its own by default, so that no test's leftovers weigh on them.
-  return { ...values, rounds, scale, names, isWhole: positionals.length === 0, set: Number(values.set ?? 2) };
+  return { ...values, rounds, scale, names, set: Number(values.set ?? 2) };
 }
 
 /** The rows for each broker, so that each is started once. Rows that need none come under `undefined`. */
@@ -79,7 +80,7 @@ try {
     for (const name of names) {
       const startedAt = performance.now();
       try {
-        await ROWS[name].run(new Bench(options, broker, report.section(name, broker?.title)));
+        await ROWS[name].run(new Bench(options, broker, report.section(brokerName, broker?.title)));
       } catch (error) {
         console.error(`The row "${name}" failed: ${error.message}`);
         process.exitCode = 1;

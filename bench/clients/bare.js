@@ -1,6 +1,7 @@
 // A bare loop over a socket. It shows what the broker, the kernel and JSON allow.
+import { randomUUID } from 'node:crypto';
 import { BareSocket, header, jsonOf, lines } from './bare-socket.js';
-import { sendHeaders, subscribeHeaders } from './headers.js';
+import { requestHeaders, sendHeaders, subscribeHeaders } from './headers.js';
 
 export async function client(job) {
   const socket = await BareSocket.open(job);
@@ -8,7 +9,10 @@ export async function client(job) {
   if (job.isRequest) return { request: await requester(job, socket, head) };
   const sharesCommits = job.family === 'activemq' && job.inFlight > 1;
   const send = sharesCommits ? committer(socket) : (head, body) => socket.confirm(head, body);
-  return { emit: (_pattern, data) => send(`${head}persistent:true\n`, JSON.stringify(data)) };
+  return {
+    emit: (_pattern, data) =>
+      send(`${head}persistent:true\nx-message-id:${randomUUID()}\n`, JSON.stringify(data)),
+  };
 }
 
 export async function serve(job, handle) {
@@ -18,6 +22,7 @@ export async function serve(job, handle) {
     if (job.isRequest) {
       const route = {
         destination: header(frame, 'reply-to'),
+        'content-type': 'application/json',
         'correlation-id': header(frame, 'correlation-id'),
       };
       socket.write(`SEND\n${lines(route)}\n${JSON.stringify(reply)}\0`);
@@ -41,7 +46,11 @@ function committer(socket) {
   };
 }
 
-async function requester({ family, patterns: [pattern] }, socket, head) {
+async function requester(job, socket, head) {
+  const {
+    family,
+    patterns: [pattern],
+  } = job;
   const address = family === 'artemis' ? `${pattern}-replies` : '/temp-queue/replies';
   const pending = new Map();
   let requests = 0;
@@ -54,7 +63,8 @@ async function requester({ family, patterns: [pattern] }, socket, head) {
   if (family !== 'rabbitmq') await socket.confirm(`SUBSCRIBE\nid:0\ndestination:${address}\n`);
   return (_pattern, data) => {
     const id = `${++requests}`;
-    socket.write(`${head}reply-to:${address}\ncorrelation-id:${id}\n\n${JSON.stringify(data)}\0`);
+    const route = `reply-to:${address}\ncorrelation-id:${id}\n`;
+    socket.write(`${head}${route}${lines(requestHeaders(job))}\n${JSON.stringify(data)}\0`);
     return new Promise((resolve) => pending.set(id, resolve));
   };
 }

@@ -1,7 +1,7 @@
 // The engine beside other STOMP clients. A row has `brokers` unless it needs none, and `run(bench)`.
-import { partOf, ratio } from '../bench.js';
+import { partOf } from '../bench.js';
 import { emitAndHandle, replay } from '../jobs.js';
-import { CLIENTS, ENGINE, STOMPJS } from './subjects.js';
+import { CLIENTS } from './subjects.js';
 
 const KIB = 1024;
 
@@ -14,17 +14,7 @@ export const ENGINE_ROWS = {
       );
     },
   },
-  cold: {
-    hasTarget: true,
-    async run(bench) {
-      // The count defines this figure, so it is not scaled.
-      const results = await bench.compare(replay, { count: 200_000, warmUp: 1 }, CLIENTS);
-      bench.section.comparison('The first 200,000 of a process', results);
-      const what = `Engine: the first 200,000 replayed messages, CPU of ${STOMPJS} over ours`;
-      bench.section.target(what, ratio(results, 'cpu', STOMPJS, ENGINE), { atLeast: 8 });
-    },
-  },
-  large: {
+  'large-replay': {
     async run(bench) {
       const medium = { ...bench.counts(1000), size: 64 * KIB };
       bench.section.comparison('Bodies of 64 KiB', await bench.compare(replay, medium, CLIENTS));

@@ -25,7 +25,7 @@ export const STALL_ROWS = {
         links.map(([link]) => link),
         rows,
       );
-      bench.section.target('the slowest shape of work, ms', Math.max(...sweeps.flatMap(Object.values)), {
+      bench.section.limit('the slowest shape of work, ms', Math.max(...sweeps.flatMap(Object.values)), {
         atMost: STALL,
       });
     },

@@ -1,15 +1,15 @@
 export const BROKERS = ['rabbitmq4', 'activemq6', 'artemis'];
 
-export const ENGINE = 'this engine';
 export const TRANSPORT = 'this transport';
 export const STOMPJS = '`@stomp/stompjs`';
 export const RMQ = '`Transport.RMQ`';
+export const BARE_LOOP = 'a bare loop';
 
 export const OURS = { subject: 'transports/stomp' };
-const BARE = { 'a bare loop': { subject: 'clients/bare', isExtra: true } };
+const BARE = { [BARE_LOOP]: { subject: 'clients/bare' } };
 
 export const CLIENTS = {
-  [ENGINE]: { subject: 'clients/engine' },
+  'this engine': { subject: 'clients/engine' },
   [STOMPJS]: { subject: 'clients/stompjs' },
   '`stompit`': { subject: 'clients/stompit', isExtra: true },
   ...BARE,

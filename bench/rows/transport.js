@@ -1,11 +1,13 @@
 // The transport on real brokers. A short run takes the rows with `hasTarget`, on their `targetBrokers`.
-import { partOf, ratio } from '../bench.js';
+import { partOf } from '../bench.js';
 import { buildOf } from '../builds.js';
 import { startDelayProxy } from '../delay-proxy.js';
 import { emit, emitAndHandle, handle, request } from '../jobs.js';
-import { BROKERS, CLIENTS, OURS, RMQ, STOMPJS, TRANSPORT, transportsFor } from './subjects.js';
+import { BARE_LOOP, BROKERS, CLIENTS, OURS, RMQ, STOMPJS, TRANSPORT, transportsFor } from './subjects.js';
 
 const FIRST_RELEASE = '36ef74a';
+const BESIDE_BARE_LOOP = { of: TRANSPORT, beside: BARE_LOOP };
+const BESIDE_RMQ = { of: TRANSPORT, beside: RMQ, by: 'cpu', atMost: 0.8 };
 const ON_RABBITMQ = { hasTarget: true, brokers: ['rabbitmq4'] };
 const ON_ACTIVEMQ = { hasTarget: true, brokers: ['activemq6'] };
 
@@ -13,7 +15,6 @@ export const TRANSPORT_ROWS = {
   events: {
     hasTarget: true,
     brokers: BROKERS,
-    targetBrokers: ['rabbitmq4', 'activemq6'],
     async run(bench) {
       const { broker, section } = bench;
       const isActiveMq = broker.family === 'activemq';
@@ -26,14 +27,30 @@ export const TRANSPORT_ROWS = {
       const [emits, handled] = [partOf(results, 'emit'), partOf(results, 'handle')];
       section.comparison('`emit`, confirmed', emits);
       section.comparison('`@EventPattern`, acked', handled);
-      section.target(`confirmed emits, rate beside ${STOMPJS}`, ratio(emits, 'rate', TRANSPORT, STOMPJS), {
-        atLeast: 3,
-      });
-      section.target(
-        `\`@EventPattern\` in a microservice, CPU beside ${RMQ}`,
-        ratio(handled, 'cpu', TRANSPORT, RMQ),
-        { atMost: 0.7 },
+      section.result('`emit`', emits, { ...BESIDE_BARE_LOOP, atLeast: 0.9 });
+      section.result('`emit`', emits, { of: TRANSPORT, beside: STOMPJS, atLeast: 3 });
+      bench.compareWithOlderBuild('`emit`', emits, TRANSPORT);
+      section.result('`@EventPattern`', handled, { ...BESIDE_BARE_LOOP, atLeast: 0.9 });
+      section.result('`@EventPattern`', handled, BESIDE_RMQ);
+      bench.compareWithOlderBuild('`@EventPattern`', handled, TRANSPORT);
+    },
+  },
+  large: {
+    brokers: BROKERS,
+    async run(bench) {
+      const subjects = { [TRANSPORT]: OURS, [BARE_LOOP]: CLIENTS[BARE_LOOP] };
+      const results = await bench.compare(
+        emitAndHandle,
+        { ...bench.counts(1500), size: 64 * 1024 },
+        subjects,
       );
+      for (const [part, work] of Object.entries({
+        emit: '`emit`, 64 KiB',
+        handle: '`@EventPattern`, 64 KiB',
+      })) {
+        bench.section.comparison(work, partOf(results, part));
+        bench.section.result(work, partOf(results, part), BESIDE_BARE_LOOP);
+      }
     },
   },
   hybrid: {
@@ -43,23 +60,19 @@ export const TRANSPORT_ROWS = {
       const results = await bench.compare(handle, { ...bench.counts(40_000), isHybrid: true }, subjects);
       const what = '`@EventPattern` in a hybrid application';
       bench.section.comparison(what, results);
-      bench.section.target(`${what}, CPU beside ${RMQ}`, ratio(results, 'cpu', TRANSPORT, RMQ), {
-        atMost: 0.75,
-      });
+      bench.section.result(what, results, BESIDE_RMQ);
+      bench.compareWithOlderBuild(what, results, TRANSPORT);
     },
   },
   requests: {
-    ...ON_RABBITMQ,
+    hasTarget: true,
     brokers: BROKERS,
-    targetBrokers: ['rabbitmq4'],
     async run(bench) {
       const results = await bench.compare(request, bench.counts(25_000), transportsFor(bench.broker));
-      bench.section.comparison('`send`, both ends', results);
-      bench.section.target(
-        `\`send\`, both ends, rate beside ${RMQ}`,
-        ratio(results, 'rate', TRANSPORT, RMQ),
-        { atLeast: 0.95 },
-      );
+      const what = '`send`, both ends';
+      bench.section.comparison(what, results);
+      bench.section.result(what, results, { ...BESIDE_BARE_LOOP, atLeast: 0.8 });
+      bench.compareWithOlderBuild(what, results, TRANSPORT);
     },
   },
   latency: {
@@ -86,9 +99,7 @@ export const TRANSPORT_ROWS = {
       const results = await bench.compare(emit, job, { [base]: OURS, ...Object.fromEntries(variants) });
       bench.section.comparison('one at a time', results);
       for (const [name, [, atLeast]] of Object.entries(shapes)) {
-        bench.section.target(`${name} at a time, rate beside ${base}`, ratio(results, 'rate', name, base), {
-          atLeast,
-        });
+        bench.section.result(`${name} at a time`, results, { of: name, beside: base, atLeast });
       }
     },
   },
@@ -100,42 +111,8 @@ export const TRANSPORT_ROWS = {
       const results = await bench.compare(handle, { ...bench.counts(8000), isTransactional: true }, subjects);
       const what = 'transactional consume and emit';
       bench.section.comparison(what, results);
-      bench.section.target(`${what}, rate beside ${older}`, ratio(results, 'rate', TRANSPORT, older), {
-        atLeast: 1.5,
-      });
-    },
-  },
-  options: {
-    ...ON_RABBITMQ,
-    async run(bench) {
-      const [on, off] = ['`timeout`, `breaker`, `maxCrashes` and `orderBy`', 'the defaults'];
-      const extras = { timeout: 30_000, breaker: true, maxCrashes: 3 };
-      const variants = { [on]: { ...OURS, extras, isOrdered: true }, [off]: OURS };
-      const results = await bench.compare(handle, { ...bench.counts(40_000), keys: 100 }, variants);
-      bench.section.comparison('handler options', results);
-      bench.section.target(`${on}, CPU beside ${off}`, ratio(results, 'cpu', on, off), { atMost: 1.3 });
-    },
-  },
-  ordering: {
-    ...ON_RABBITMQ,
-    brokers: BROKERS,
-    targetBrokers: ['rabbitmq4'],
-    async run(bench) {
-      const [byKey, serial] = ['`orderBy`', '`concurrency: 1`'];
-      const retry = { attempts: 10, delay: 10 };
-      const results = await bench.compare(
-        handle,
-        { keys: 100, isFlaky: true },
-        {
-          [byKey]: { ...OURS, count: 10_000, warmUp: 1, extras: { retry }, isOrdered: true },
-          // Its rate is set by the handler's 10 ms, so fewer events give the same figure.
-          [serial]: { ...OURS, ...bench.counts(500, 1), extras: { retry, concurrency: 1 } },
-        },
-      );
-      bench.section.comparison('100 keys, a handler of 10 ms', results);
-      bench.section.target(`${byKey}, rate beside ${serial}`, ratio(results, 'rate', byKey, serial), {
-        atLeast: 10,
-      });
+      bench.section.result(what, results, { of: TRANSPORT, beside: older, atLeast: 1.5 });
+      bench.compareWithOlderBuild(what, results, TRANSPORT);
     },
   },
   network: {

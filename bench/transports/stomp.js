@@ -8,7 +8,34 @@ export async function client(job) {
   const module = appModule([StompModule.forRoot({ url: job.url })]);
   const proxy = (await NestFactory.createApplicationContext(module, QUIET)).get(ClientStomp);
   await proxy.connect();
-  return callsOf(proxy);
+  const calls = callsOf(proxy);
+  if (!job.validates) return calls;
+  const { Order } = await import('../order-schema.js');
+  const contract = await contractOf(job);
+  const emitByHand = (pattern, data) => {
+    Order.parse(JSON.parse(JSON.stringify(data)));
+    return calls.emit(pattern, data);
+  };
+  return { emit: contract ? (_pattern, data) => calls.emit(contract, data) : emitByHand };
+}
+
+async function contractOf(job) {
+  if (job.validates !== 'by contract') return undefined;
+  const { defineEvent } = await importBuild(job, 'contracts/index.js');
+  return defineEvent(job.patterns[0], { schema: (await import('../order-schema.js')).Order });
+}
+
+/** Adds the work that the job asks for to `receive`. Its libraries are loaded only then, since memory is measured. */
+async function workOf(job, receive) {
+  const isBatch = job.extras?.batch !== undefined;
+  if (job.validates === 'by hand') {
+    const { Order } = await import('../order-schema.js');
+    return (payload) => receive(Order.parse(payload));
+  }
+  if (!job.databaseUrl) return isBatch ? (orders) => orders.forEach(receive) : receive;
+  const insert = (await import('../database.js')).inserterFor(job.databaseUrl);
+  const store = (orders) => insert(orders).then(() => orders.forEach(receive));
+  return isBatch ? store : (order) => store([order]);
 }
 
 /** With `isTransactional`, the handler passes each event on, in one transaction with its ack. */
@@ -19,12 +46,13 @@ export async function serve(job, receive) {
     receive(payload);
     return context.emit(`${pattern}.out`, payload);
   };
+  const [contract, work] = [await contractOf(job), await workOf(job, receive)];
   const handlers = job.patterns.map((pattern) => ({
-    pattern,
+    pattern: contract ?? pattern,
     isRequest,
     isTransactional,
     extras,
-    handle: isTransactional ? passOn(pattern) : receive,
+    handle: isTransactional ? passOn(pattern) : work,
   }));
   await startApp(job, { url: job.url }, handlers);
 }
