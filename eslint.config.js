@@ -22,7 +22,16 @@ const LAYERS = [
   'testing',
 ];
 /** Each folder of the engine may import only those before it. */
-const ENGINE_PARTS = ['config', 'messages', 'session', 'sending', 'receiving', 'connection'];
+const ENGINE_PARTS = [
+  'config',
+  'messages',
+  'flow-control',
+  'probes',
+  'session',
+  'sending',
+  'receiving',
+  'connection',
+];
 const NEST = ['@nestjs/*', 'rxjs', 'rxjs/*', 'reflect-metadata', '@opentelemetry/*'];
 
 const THROUGH_ENTRY_FILE = {

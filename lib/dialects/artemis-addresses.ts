@@ -49,3 +49,8 @@ export function isDurableSubscription(headers: StompHeaders = {}): boolean {
     (name) => name in headers,
   );
 }
+
+/** True for a MESSAGE that was sent to a queue, and not to a topic. */
+export function isFromQueue(message: StompHeaders): boolean {
+  return message['destination-type'] === 'ANYCAST';
+}

@@ -4,19 +4,16 @@ import {
   groupQueueName,
   hasWildcard,
   isDurableSubscription,
+  isFromQueue,
   REPLIES,
   routedAddressOf,
   startsWithWildcard,
   TOPIC,
 } from './artemis-addresses.js';
+import { ARTEMIS_WINDOW, TAKES_NOTHING, windowHeaderOf } from './artemis-window.js';
 import { spellWildcard, unsupported } from './checks.js';
-import type { Dialect, LastingQueue, SubscriptionSpec } from './dialect.js';
+import type { Dialect, DurableQueue, SubscriptionSpec } from './dialect.js';
 import { exceptedQueues, selectorLiteral } from './selectors.js';
-
-const WINDOW_HEADER = 'consumer-window-size';
-/** About the smallest MESSAGE frame that a producer causes. The headers that the broker always adds are half of it. */
-const SMALL_FRAME = 256;
-const AUTO_ACK_WINDOW = 1024 * 1024;
 
 /** What a leading wildcard would match besides topics. */
 const NOT_TOPICS = ['activemq.', '$', '/queue/', REPLIES];
@@ -40,26 +37,19 @@ export const artemisSubscribing = {
       // A cumulative ACK would not reach the further consumers that a full window gets. In `auto` mode the broker
       // acknowledges after it has sent, so a prompt UNSUBSCRIBE would put a message back, even twice.
       ack: 'client-individual',
-      [WINDOW_HEADER]: String(windowOf(spec)),
+      ...windowHeaderOf(spec),
     };
   },
   keepsMessages,
-  lastingQueue,
+  durableQueue,
   groupQueueAddress,
   // DISCONNECT alone counts as a failed delivery of the oldest message, and leaves the reply address behind.
   unsubscribesBeforeDisconnect: true,
   // A sender's own header `ack` would come before the broker's.
   acksByMessageId: true,
 
-  byteWindow: {
-    header: WINDOW_HEADER,
-    mayAddConsumer: ({ destination }, message) =>
-      // A message group would stick to a consumer that takes one at a time, and hold up the whole queue.
-      !('_AMQ_GROUP_ID' in message) &&
-      // A bare name may be a topic, where each consumer gets each message.
-      (routedAddressOf(destination).type !== undefined || destination.includes('::') || isFromQueue(message)),
-  },
-  namesakes: { queueOf: namesakeOf, isFromQueue },
+  byteWindow: ARTEMIS_WINDOW,
+  sameNamedQueues: { queueOf: sameNamedQueueOf, isFromQueue },
 } satisfies Partial<Dialect>;
 
 function keepsMessages({ destination, group, headers }: SubscriptionSpec): boolean {
@@ -71,12 +61,11 @@ function keepsMessages({ destination, group, headers }: SubscriptionSpec): boole
  * With `auto-delete-queues`, a group's queue would go while the group is down. That of a durable subscription stays,
  * and is named `<client-id>.<name>`, which can spell the group's.
  */
-function lastingQueue(spec: SubscriptionSpec): LastingQueue | undefined {
+function durableQueue(spec: SubscriptionSpec): DurableQueue | undefined {
   if (spec.group === undefined) return undefined;
   const [destination, queue] = sourceOf(spellWildcard(spec.destination, '#'), spec).destination.split('::');
   const [clientId, ...name] = queue!.split('.');
-  // With a window below -1 it is sent no message.
-  const headers = { destination: destination!, 'subscription-type': 'MULTICAST', [WINDOW_HEADER]: '-2' };
+  const headers = { destination: destination!, 'subscription-type': 'MULTICAST', ...TAKES_NOTHING };
   return {
     connectHeaders: { 'client-id': clientId! },
     frames: [
@@ -91,11 +80,6 @@ function lastingQueue(spec: SubscriptionSpec): LastingQueue | undefined {
   };
 }
 
-/** The broker sends while any of the window is left, so one byte admits the last message. */
-function windowOf({ ack, prefetch }: SubscriptionSpec): number {
-  return ack === 'auto' ? AUTO_ACK_WINDOW : (prefetch - 1) * SMALL_FRAME + 1;
-}
-
 /** What to subscribe to, and the condition that narrows it to what was asked for. */
 function sourceOf(address: string, spec: SubscriptionSpec): { destination: string; condition?: string } {
   const name = address.slice(TOPIC.length);
@@ -105,7 +89,7 @@ function sourceOf(address: string, spec: SubscriptionSpec): { destination: strin
   const excepted = exceptedQueues(spec);
   if (excepted.length > 0)
     return { destination: address, condition: `AMQAddress NOT IN ${namesOf(excepted)}` };
-  if (spec.hasNamesake) {
+  if (spec.hasSameNamedQueue) {
     // The wildcard is an address of its own, which no queue shares.
     return {
       destination: `${address}.#`,
@@ -143,13 +127,9 @@ function refuseSelector({ destination, selector, headers }: SubscriptionSpec): v
 }
 
 /** With prefixes, `/queue/x` and `/topic/x` are one address. A subscription to the topic then reads the queue. */
-function namesakeOf({ destination, group, headers }: SubscriptionSpec): string | undefined {
+function sameNamedQueueOf({ destination, group, headers }: SubscriptionSpec): string | undefined {
   const isOneTopic = destination.startsWith(TOPIC) && !hasWildcard(spellWildcard(destination, '#'));
   const namesQueue = group !== undefined || destination.includes('::');
   if (!isOneTopic || namesQueue || headers?.['subscription-type'] === 'ANYCAST') return undefined;
   return `/queue/${destination.slice(TOPIC.length)}`;
-}
-
-function isFromQueue(message: StompHeaders): boolean {
-  return message['destination-type'] === 'ANYCAST';
 }

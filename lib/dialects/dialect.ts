@@ -1,7 +1,7 @@
 import type { Escaping } from '../protocol/escaping.js';
 import type { StompFrame, StompHeaders, StompVersion } from '../protocol/frame.js';
 import type { CopyRules } from './copy-rules.js';
-import type { Access, AccessQuestion, Ask } from './probing.js';
+import type { Access, AccessQuestion, Ask, Probe } from './probing.js';
 import type { OutgoingMessage, SendingRules } from './sending-rules.js';
 import type { SubscriptionSpec } from './subscription-spec.js';
 import type { WireRules } from './wire-rules.js';
@@ -15,12 +15,28 @@ export type { SubscriptionSpec };
 export interface ByteWindowRules {
   /** The SUBSCRIBE header that holds the window's size. */
   readonly header: string;
-  /** True if one more consumer would share the queue that `message` came from, and do no harm there. */
-  mayAddConsumer(spec: SubscriptionSpec, message: StompHeaders): boolean;
+  /** What the broker counts for a frame besides its head and its body. */
+  readonly trailerBytes: number;
+  /** The header of a MESSAGE whose group the broker keeps on one consumer. */
+  readonly groupHeader: string;
+  /** The id of a stored message, which is the same for every consumer. */
+  storedIdOf(message: StompHeaders): number;
+  /** True if `message` came from a queue that one more consumer would read too. */
+  isSharedQueue(spec: SubscriptionSpec, message: StompHeaders): boolean;
+  /** Refused if the queue limits its consumers. The arguments are the headers of its SUBSCRIBE and CONNECT. */
+  consumerProbe(subscribe: StompHeaders, connect: StompHeaders): Probe;
 }
 
-/** For a broker that mixes up a topic and a queue of the same name, unless `hasNamesake` is set. */
-export interface NamesakeRules {
+/** For a broker that keeps a subscription's unacknowledged messages after its UNSUBSCRIBE, until the session ends. */
+export interface HandBackRules {
+  /** The SUBSCRIBE headers of a subscription that needs no rights and gets no messages. */
+  readonly placeholder: StompHeaders;
+  /** The headers of a NACK that returns a message to its queue. */
+  readonly nackHeaders: StompHeaders;
+}
+
+/** For a broker that mixes up a topic and a queue of the same name, unless `hasSameNamedQueue` is set. */
+export interface SameNamedQueueRules {
   /** The queue that this subscription could read by mistake. */
   queueOf(spec: SubscriptionSpec): string | undefined;
   isFromQueue(message: StompHeaders): boolean;
@@ -51,7 +67,7 @@ export interface ExistingQueueRules {
 }
 
 /** How to make a queue that stays while it is idle: these frames in turn, on a session with these headers. */
-export interface LastingQueue {
+export interface DurableQueue {
   readonly connectHeaders: StompHeaders;
   readonly frames: readonly Pick<StompFrame, 'command' | 'headers'>[];
 }
@@ -101,10 +117,11 @@ export interface Dialect extends SendingRules {
   /** The `ack` header of a MESSAGE cannot be trusted, and `message-id` has the same value. */
   readonly acksByMessageId?: boolean;
   readonly byteWindow?: ByteWindowRules;
-  readonly namesakes?: NamesakeRules;
+  readonly handBack?: HandBackRules;
+  readonly sameNamedQueues?: SameNamedQueueRules;
   readonly existingQueues?: ExistingQueueRules;
   /** Creates the subscription's queue so that it stays, where the broker may delete one that is empty and unread. */
-  lastingQueue?(spec: SubscriptionSpec): LastingQueue | undefined;
+  durableQueue?(spec: SubscriptionSpec): DurableQueue | undefined;
   /** Finds out whether a destination can be used, without taking or delivering a message. Unset: by the common probes. */
   checkAccess?(ask: Ask, question: AccessQuestion): Promise<Access>;
   /** The headers that keep a SUBSCRIBE from getting any message. Unset where there are none. */

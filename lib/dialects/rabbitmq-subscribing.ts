@@ -29,6 +29,11 @@ export const rabbitmqSubscribing = {
   },
   groupsExchanges: true,
   hasAckTimeout: true,
+  handBack: {
+    // Direct reply-to is no real queue. A session may have one such subscription.
+    placeholder: { destination: '/amq/queue/amq.rabbitmq.reply-to', ack: 'auto' },
+    nackHeaders: { requeue: 'true' },
+  },
   keepsMessages: (spec) => (BOUND.test(spec.destination) ? hasDurableQueue(spec) : !isStream(spec.headers)),
   groupQueueAddress: (topic, group) => addressOfQueue(groupQueueName(topic, group)),
   isNearDeliveryLimit: (headers) => Number(headers['x-delivery-count']) >= SAFE_DELIVERY_COUNT,

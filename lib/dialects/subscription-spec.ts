@@ -12,7 +12,7 @@ export interface SubscriptionSpec {
   /** Queues that a wildcard must not match. */
   readonly except?: readonly string[];
   /** True if a queue is known to have the name of this topic. */
-  readonly hasNamesake?: boolean;
+  readonly hasSameNamedQueue?: boolean;
   /** Once subscribed: the destination that was used, which may be another way to the same queue. */
   readonly address?: string;
 }

@@ -37,6 +37,8 @@ export class StompFrameParser {
   version: StompVersion = '1.2';
   /** @internal Set for a broker that forwards what senders give it without making it fit for STOMP. */
   reading: ReadingRules | undefined;
+  /** @internal The bytes in the head of the latest frame. */
+  headBytes = 0;
 
   private readonly body: BodyReader;
   private readonly partial = new ByteCollector();
@@ -123,6 +125,7 @@ export class StompFrameParser {
         ? `has more than ${MAX_HEADER_COUNT} headers`
         : undefined;
     this.atLineStart = this.isHeadCut = false;
+    this.headBytes = headSize;
     this.body.begin(head, headSize, this.reading?.forwardsRawText ?? false, excess);
   }
 }

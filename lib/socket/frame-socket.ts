@@ -79,6 +79,11 @@ export class FrameSocket {
     return this.queue.congested;
   }
 
+  /** The bytes in the head of the frame that is being passed on. */
+  get headBytes(): number {
+    return this.parser.headBytes;
+  }
+
   /** Sets how headers are read and written from here on. Until then, nothing is escaped. */
   useVersion(incoming: StompVersion, outgoing: Escaping = ESCAPING[incoming]): void {
     this.parser.version = incoming;

@@ -8,7 +8,7 @@ import type { StompConnectionEvents, StompConnectionInfo } from '../config/event
 import type { Login } from '../session/handshake.js';
 import type { SessionLoss } from '../session/error-attribution.js';
 import { Session, type SessionListener } from '../session/session.js';
-import { unsubscribeBeforeDisconnect } from '../session/session-subscription.js';
+import { unsubscribeBeforeDisconnect } from '../session/unsubscribing.js';
 import { PendingSends } from '../sending/pending-sends.js';
 import type { Settings } from '../config/settings.js';
 import type { Subscriber, SubscriberOwner } from '../receiving/subscriber.js';
@@ -174,10 +174,13 @@ export class SessionManager implements SessionListener, SubscriberOwner {
 
 /** Tells whether the broker confirmed it in time. If so, the socket is closing. */
 async function disconnect(session: Session, headers: StompHeaders, timeout: number): Promise<boolean> {
-  unsubscribeBeforeDisconnect(session);
+  const deadline = performance.now() + timeout;
+  const timeLeft = (): number => Math.max(deadline - performance.now(), MIN_DISCONNECT_WAIT);
+  const unsubscribed = unsubscribeBeforeDisconnect(session);
+  if (unsubscribed && !(await finishesWithin(timeLeft(), unsubscribed))) return false;
   const confirmation = new Confirmation(session, 'the disconnect').write('DISCONNECT', headers);
   session.open = false;
-  const isConfirmed = await finishesWithin(Math.max(timeout, MIN_DISCONNECT_WAIT), confirmation.wait());
+  const isConfirmed = await finishesWithin(timeLeft(), confirmation.wait());
   if (isConfirmed) session.end();
   return isConfirmed;
 }

@@ -3,14 +3,14 @@ import type { ExistingQueueRules, QueueRoute, SubscriptionSpec } from '../../dia
 import { CONFIRMED } from '../../dialects/probing.js';
 import type { StompError } from '../../protocol/error.js';
 import type { StompHeaders } from '../../protocol/frame.js';
-import type { QueueLimits } from '../session/byte-window.js';
+import type { QueueFacts } from '../flow-control/byte-window.js';
 import type { Session } from '../session/session.js';
 
 /** Decides what a subscription's next SUBSCRIBE says, from what was asked for and what earlier sessions have shown. */
-export class SubscribePlan implements QueueLimits {
-  refusesConsumers = false;
+export class SubscribePlan implements QueueFacts {
+  admitsConsumers: boolean | undefined;
   /** True once a queue is known to have this topic's name, on a broker that mixes the two up. */
-  hasNamesake = false;
+  hasSameNamedQueue = false;
   /** On a stream: the headers that read on where the previous session stopped. */
   position: StompHeaders | undefined;
   private isDeclared = false;
@@ -23,7 +23,7 @@ export class SubscribePlan implements QueueLimits {
 
   get spec(): SubscriptionSpec {
     const address = this.answer?.route.address ?? this.asked.destination;
-    return { ...this.asked, hasNamesake: this.hasNamesake, address };
+    return { ...this.asked, hasSameNamedQueue: this.hasSameNamedQueue, address };
   }
 
   /** Returns a promise while the queue is being made or asked about. Throws if the broker cannot do what is asked. */
@@ -34,7 +34,7 @@ export class SubscribePlan implements QueueLimits {
     this.headersFor(session);
 
     const { dialect, prober } = session;
-    const queue = this.isDeclared ? undefined : dialect.lastingQueue?.(this.asked);
+    const queue = this.isDeclared ? undefined : dialect.durableQueue?.(this.asked);
     const declaration = queue && {
       ownLogin: queue.connectHeaders,
       frames: [...queue.frames, { command: 'DISCONNECT', headers: {} }].map(({ command, headers }) => ({

@@ -2,11 +2,11 @@ import { jitteredDelay } from '../../common/backoff.js';
 import { aborted, onAbort } from '../../common/waiting.js';
 import { StompError } from '../../protocol/error.js';
 import type { StompHeaders } from '../../protocol/frame.js';
-import { Confirmation } from '../session/confirmation.js';
 import type { Session } from '../session/session.js';
 import type { Operation, PendingSends, PendingSend } from '../sending/pending-sends.js';
 import type { ReceiptWaiter } from '../session/receipts.js';
 import { SessionSubscription, type MessageListener } from '../session/session-subscription.js';
+import { unsubscribe } from '../session/unsubscribing.js';
 import type { Done } from '../sending/operations.js';
 import type { SubscribeRequest } from './subscribe-options.js';
 import { SubscribePlan } from './subscribe-plan.js';
@@ -38,7 +38,7 @@ export class Subscriber {
   /** Set while a SUBSCRIBE is unconfirmed. */
   private pendingSend: PendingSend | undefined;
   /** True while a SUBSCRIBE has been written, and not yet answered. */
-  private isUnderWay = false;
+  private isUnanswered = false;
   /** Resolves when the latest renewal has ended, well or badly. */
   private renewal: Promise<void> | undefined;
   private retryTimer: NodeJS.Timeout | undefined;
@@ -77,7 +77,7 @@ export class Subscriber {
       this.end();
       throw error;
     }
-    for (const topic of this.namesakes) await topic.avoidNamesake();
+    for (const topic of this.sameNamedTopics) await topic.avoidSameNamedQueue();
   }
 
   onConnect(): void {
@@ -85,8 +85,8 @@ export class Subscriber {
   }
 
   onDisconnect(error: StompError): void {
-    if (this.isUnderWay) this.losses++;
-    this.isUnderWay = false;
+    if (this.isUnanswered) this.losses++;
+    this.isUnanswered = false;
     this.plan.position = this.subscription?.position ?? this.plan.position;
     this.subscription = undefined;
     if (this.state === 'started') this.pendingSend?.fail(error);
@@ -101,9 +101,7 @@ export class Subscriber {
     subscription?.close();
     this.listener.onInterrupted();
     try {
-      if (!wasSubscribed) return;
-      const confirmation = new Confirmation(subscription.session, `the end of ${this.what}`);
-      await confirmation.write('UNSUBSCRIBE', { ...headers, id: subscription.id }).wait(signal);
+      if (wasSubscribed) await unsubscribe(subscription, headers, signal);
     } catch (error) {
       if ((error as StompError).code !== 'STOMP_CONNECTION_LOST') throw error;
     } finally {
@@ -153,12 +151,12 @@ export class Subscriber {
       write: (session, waiter) => this.write(session, waiter),
       finish: (error) => {
         this.pendingSend = undefined;
-        this.isUnderWay = false;
+        this.isUnanswered = false;
         if (error) this.abandon(error);
         if (this.plan.mustRetryAfter(error) && this.state !== 'stopped') return this.subscribe(done);
         done(error);
         // It may have become known while the SUBSCRIBE was under way.
-        if (this.plan.hasNamesake) void this.avoidNamesake();
+        if (this.plan.hasSameNamedQueue) void this.avoidSameNamedQueue();
       },
     };
     const send = this.owner.pendingSends.submit(operation);
@@ -167,14 +165,18 @@ export class Subscriber {
 
   private write(session: Session, waiter: ReceiptWaiter): string | undefined {
     const { subscription: replaced, plan } = this;
-    const queue = session.dialect.namesakes?.queueOf(this.request);
-    plan.hasNamesake ||=
+    const queue = session.dialect.sameNamedQueues?.queueOf(this.request);
+    plan.hasSameNamedQueue ||=
       queue !== undefined && this.others.some(({ request }) => request.destination === queue);
-    this.isUnderWay = true;
+    this.isUnanswered = true;
 
     const id = replaced ? session.nextId('apart') : this.id;
     const headers = { id, ...plan.headersFor(session) };
-    const terms = { headers: { ...headers }, limits: plan, onNamesake: () => void this.avoidNamesake() };
+    const terms = {
+      headers: { ...headers },
+      queue: plan,
+      onSameNamedQueue: () => void this.avoidSameNamedQueue(),
+    };
     const receiptId = session.write(
       'SUBSCRIBE',
       headers,
@@ -193,18 +195,18 @@ export class Subscriber {
   }
 
   /** The connection's subscriptions to a topic that the broker could mix up with this queue. */
-  private get namesakes(): Subscriber[] {
-    const rules = this.subscription?.dialect.namesakes;
+  private get sameNamedTopics(): Subscriber[] {
+    const rules = this.subscription?.dialect.sameNamedQueues;
     return rules
       ? this.others.filter(({ request }) => rules.queueOf(request) === this.request.destination)
       : [];
   }
 
   /** Replaces the subscription by one that reads the topic alone. */
-  private avoidNamesake(): Promise<void> | undefined {
-    this.plan.hasNamesake = true;
+  private avoidSameNamedQueue(): Promise<void> | undefined {
+    this.plan.hasSameNamedQueue = true;
     const { subscription, state, pendingSend } = this;
-    const isMixedUp = subscription?.open && !subscription.spec.hasNamesake;
+    const isMixedUp = subscription?.open && !subscription.spec.hasSameNamedQueue;
     if (isMixedUp && state === 'started' && !pendingSend) this.renew();
     return this.renewal;
   }

@@ -3,7 +3,7 @@ import { Confirmation } from './confirmation.js';
 import type { Session } from './session.js';
 import { SessionSubscription, type MessageListener } from './session-subscription.js';
 
-const MAX_LEFTOVERS = 100;
+const MAX_EARLIER_QUEUES = 100;
 
 /** Gives the session its one reply queue. Returns a promise only if there is something to wait for. */
 export function openReplyQueue(session: Session, listener: MessageListener): Promise<void> | undefined {
@@ -20,8 +20,8 @@ export function openReplyQueue(session: Session, listener: MessageListener): Pro
     return undefined;
   }
   if (session.dialect.unsubscribesBeforeDisconnect) {
-    subscription.leftovers = listener.replyQueues ?? [];
-    listener.replyQueues = [...subscription.leftovers, subscribe].slice(-MAX_LEFTOVERS);
+    subscription.earlierReplyQueues = listener.replyQueues ?? [];
+    listener.replyQueues = [...subscription.earlierReplyQueues, subscribe].slice(-MAX_EARLIER_QUEUES);
   }
   return new Confirmation(session, `the subscription to the reply queue ${address}`)
     .write('SUBSCRIBE', { ...subscribe, id: address, ack: 'auto' })

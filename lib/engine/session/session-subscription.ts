@@ -5,11 +5,8 @@ import { ackHeaders } from '../../protocol/negotiation.js';
 import type { Session, Receiver } from './session.js';
 import type { StompConnectionInfo } from '../config/events.js';
 import { StompMessage, type MessageSource, type Settlement } from '../messages/message.js';
-import { ByteWindow, type QueueLimits, type WindowedSubscription } from './byte-window.js';
 import type { ReceiptWaiter } from './receipts.js';
-import { SpareSubscriptions } from './spare-subscriptions.js';
-
-const NONE: readonly StompMessage[] = [];
+import { ByteWindow, type QueueFacts, type WindowedSubscription } from '../flow-control/byte-window.js';
 
 export interface MessageListener {
   /** For a reply queue: how many replies are awaited. */
@@ -25,9 +22,9 @@ export interface MessageListener {
 export interface SubscriptionTerms {
   /** The headers of the SUBSCRIBE. */
   readonly headers: StompHeaders;
-  readonly limits: QueueLimits;
+  readonly queue: QueueFacts;
   /** A message came from the queue that has this topic's name. It returns there with the UNSUBSCRIBE. */
-  onNamesake(): void;
+  onSameNamedQueue(): void;
 }
 
 /** One subscription on one session. Its messages can be settled only here, and only while it is open. */
@@ -41,20 +38,20 @@ export class SessionSubscription implements Receiver, MessageSource, WindowedSub
   /** On a stream: the SUBSCRIBE headers that read on after the latest message. */
   position: StompHeaders | undefined;
   /** The SUBSCRIBE headers of earlier sessions' reply queues, whose addresses the broker still has. */
-  leftovers: readonly StompHeaders[] | undefined;
+  earlierReplyQueues: readonly StompHeaders[] | undefined;
+  /** The ids of the consumers that have been added to the same queue, to keep `prefetch` messages in flight. */
+  readonly addedIds = new Set<string>();
+  /** The messages that will get no ACK, on a broker that has to be handed them back. */
+  readonly abandoned: StompHeaders[] = [];
   /** True if one ACK settles all earlier messages. If not, `client` mode writes an ACK for each. */
   private readonly acksCumulatively: boolean;
   /** True where `auto` mode is made of our own ACKs, on a destination that keeps what has none. */
   private readonly acksOnArrival: boolean;
-  private readonly spares: SpareSubscriptions<Receiver>;
   private readonly window: ByteWindow | undefined;
-  /** The further consumers that the window has asked for. */
-  private readonly addedIds: string[] = [];
-  private readonly mayReadNamesake: boolean;
+  private readonly mayReadSameNamedQueue: boolean;
   private subscribed = true;
-  private unsettled = 0;
-  /** In `client` mode, the unsettled messages in order. */
-  private earlier: Set<StompMessage> | undefined;
+  /** Oldest first. */
+  private unsettled = new Set<StompMessage>();
   /** Its share of the session's backlog. Undefined once it has been removed. */
   private backlog: number | undefined = 0;
 
@@ -70,21 +67,15 @@ export class SessionSubscription implements Receiver, MessageSource, WindowedSub
     this.maxFrameSize = session.settings.maxFrameSize;
     this.destination = destination;
     this.redelivers = ack !== 'auto' && this.dialect.keepsMessages(spec);
-    this.earlier = ack === 'client' ? new Set() : undefined;
     this.acksCumulatively = terms?.headers.ack === 'client';
-    this.spares = new SpareSubscriptions<Receiver>(
-      session,
-      spec,
-      this,
-      terms?.headers.destination ?? destination,
-    );
-    const { byteWindow, namesakes } = this.dialect;
+    const { byteWindow, sameNamedQueues } = this.dialect;
     const isAcknowledged = terms !== undefined && terms.headers.ack !== 'auto';
     if (byteWindow && isAcknowledged) {
-      this.window = new ByteWindow(this, spec, byteWindow, terms.headers, terms.limits);
+      this.window = new ByteWindow(this, byteWindow, terms.headers, terms.queue);
     }
     this.acksOnArrival = ack === 'auto' && isAcknowledged && this.dialect.keepsMessages(spec);
-    this.mayReadNamesake = isAcknowledged && !spec.hasNamesake && namesakes?.queueOf(spec) !== undefined;
+    this.mayReadSameNamedQueue =
+      isAcknowledged && !spec.hasSameNamedQueue && sameNamedQueues?.queueOf(spec) !== undefined;
     session.receivers.set(id, this);
   }
 
@@ -93,7 +84,7 @@ export class SessionSubscription implements Receiver, MessageSource, WindowedSub
   }
 
   get room(): number {
-    return Math.max(this.spec.prefetch - this.unsettled, 0);
+    return this.window?.isBlocked ? 0 : Math.max(this.spec.prefetch - this.unsettled.size, 0);
   }
 
   /** True if a message that gets no ACK returns to its queue. */
@@ -103,25 +94,25 @@ export class SessionSubscription implements Receiver, MessageSource, WindowedSub
 
   /** Stops writing ACKs, because brokers refuse or ignore those that follow an UNSUBSCRIBE. */
   close(): void {
+    if (!this.subscribed) return;
     this.subscribed = false;
-    this.spares.close();
+    for (const { headers } of this.unsettled) this.abandon(headers);
     this.window?.close();
-    for (const id of this.addedIds.splice(0)) {
-      this.session.write('UNSUBSCRIBE', { id });
-      this.session.receivers.delete(id);
-    }
   }
 
   /** Does not wait for the broker. */
   unsubscribe(): void {
     if (!this.open) return;
     this.close();
-    this.session.write('UNSUBSCRIBE', { id: this.id });
+    this.session.acks.whenStored(() => {
+      for (const id of [...this.addedIds, this.id]) this.session.write('UNSUBSCRIBE', { id });
+    });
   }
 
   remove(): void {
     this.close();
-    if (this.session.receivers.get(this.id) === this) this.session.receivers.delete(this.id);
+    const { receivers } = this.session;
+    for (const id of [...this.addedIds, this.id]) if (receivers.get(id) === this) receivers.delete(id);
     // Its messages may never be consumed now, so they must stop counting towards back-pressure.
     if (this.backlog) this.session.addBacklog(-this.backlog);
     this.backlog = undefined;
@@ -133,55 +124,75 @@ export class SessionSubscription implements Receiver, MessageSource, WindowedSub
     this.session.addBacklog(bytes);
   }
 
-  receive(frame: StompFrame): void {
-    if (this.owesAcks && !this.open) return;
-    if (this.isFromNamesake(frame.headers)) this.terms?.onNamesake();
-    else if (this.window) this.window.receive(frame);
-    else this.deliver(frame);
+  receive(frame: StompFrame, headBytes: number): void {
+    if (this.owesAcks && !this.open) return this.abandon(frame.headers);
+    if (this.isFromSameNamedQueue(frame.headers)) return this.terms?.onSameNamedQueue();
+    if (!this.window) return this.deliver(frame);
+    this.window.receive(frame, headBytes);
   }
 
   deliver({ headers, body }: StompFrame): void {
     const position = this.terms && this.dialect.resumeAfter?.(this.terms.headers, headers);
     if (position) [this.position, this.redelivers] = [position, false];
     const message = new StompMessage(headers, body, this);
-    if (this.spec.ack !== 'auto') {
-      this.earlier?.add(message);
-      // Only a broker that ignores the prefetch limit gets here.
-      if (++this.unsettled > this.spec.prefetch) message.hold();
-    }
+    // Only a broker that ignores the prefetch limit passes it.
+    if (this.spec.ack !== 'auto' && this.unsettled.add(message).size > this.spec.prefetch) message.hold();
     this.listener.onMessage(message);
   }
 
   roomAfter(headers: StompHeaders): number {
-    // A request is always latency-sensitive: its sender may be waiting for it alone.
-    if (headers['reply-to'] !== undefined) return 0;
-    const { ack, prefetch } = this.spec;
-    return ack === 'auto' ? (this.listener.awaited ?? 0) : prefetch - this.unsettled;
+    // The sender of a request may be waiting for it alone. A broker that counts bytes idles during any pause.
+    if (this.window || headers['reply-to'] !== undefined) return 0;
+    return this.spec.ack === 'auto' ? (this.listener.awaited ?? 0) : this.room;
   }
 
   skip(error: StompError, headers: StompHeaders): void {
-    if (this.isFromNamesake(headers)) return this.terms?.onNamesake();
+    if (this.isFromSameNamedQueue(headers)) return this.terms?.onSameNamedQueue();
     this.listener.onSkipped(error, headers, this.redelivers);
+    this.abandon(headers);
     if (this.window) this.window.skip(headers);
-    else if (this.open) this.spares.makeRoom(headers);
+    else if (this.open) this.freeSlotOf(headers);
   }
 
   setAside(message: StompMessage): void {
     if (message.settled || !this.open) return;
     this.forget(message, true);
-    if (!this.window) this.spares.makeRoom(message.headers);
+    this.abandon(message.headers);
+    if (!this.window) this.freeSlotOf(message.headers);
+  }
+
+  onMessageGroups(): void {
+    this.session.acks.asksForReceipts = this.session.settings.receipts;
   }
 
   acknowledge(headers: StompHeaders): void {
     this.write(headers, 'ACK');
   }
 
-  addConsumer(changed: StompHeaders, waiter: ReceiptWaiter): string {
+  async queueAdmitsConsumers(): Promise<boolean> {
+    const { prober, settings } = this.session;
+    const probe = this.dialect.byteWindow!.consumerProbe(this.terms!.headers, settings.connectHeaders);
+    return (await prober.ask(probe)).outcome !== 'refused';
+  }
+
+  addConsumer(changed: StompHeaders, onRefusal?: () => void): string {
     const id = this.session.nextId('more');
+    const waiter: ReceiptWaiter | undefined = onRefusal && {
+      onReceipt: () => undefined,
+      onRefusal,
+      // A refusal that could not be told from others ends the session.
+      onLoss: ({ brokerMessage }) => brokerMessage !== undefined && onRefusal(),
+    };
     this.session.write('SUBSCRIBE', { ...this.terms?.headers, ...changed, id }, undefined, waiter);
     this.session.receivers.set(id, this);
-    this.addedIds.push(id);
+    this.addedIds.add(id);
     return id;
+  }
+
+  removeConsumer(id: string): void {
+    this.session.write('UNSUBSCRIBE', { id });
+    this.session.receivers.delete(id);
+    this.addedIds.delete(id);
   }
 
   check(command: Settlement): void {
@@ -200,10 +211,12 @@ export class SessionSubscription implements Receiver, MessageSource, WindowedSub
     if (message.settled || this.spec.ack === 'auto') return;
     // The window has acknowledged a plain topic's messages already.
     const isOwed = this.redelivers || !this.window;
-    for (const other of this.earlier ?? NONE) {
-      if (other === message) break;
-      if (isOwed && !this.acksCumulatively) this.write(other.headers, command, extra);
-      this.forget(other);
+    if (this.spec.ack === 'client') {
+      for (const earlier of this.unsettled) {
+        if (earlier === message) break;
+        if (isOwed && !this.acksCumulatively) this.write(earlier.headers, command, extra);
+        this.forget(earlier);
+      }
     }
     if (isOwed) this.write(message.headers, command, extra);
     this.forget(message);
@@ -211,43 +224,53 @@ export class SessionSubscription implements Receiver, MessageSource, WindowedSub
 
   unsettle(message: StompMessage): void {
     message.settled = false;
-    this.unsettled++;
     // It goes first because it is the oldest. Otherwise its next ACK would also settle newer messages.
-    this.earlier &&= new Set([message, ...this.earlier]);
+    this.unsettled = new Set([message, ...this.unsettled]);
   }
 
-  private isFromNamesake(headers: StompHeaders): boolean {
-    return this.mayReadNamesake && this.dialect.namesakes!.isFromQueue(headers);
+  /**
+   * A message that can be neither read nor copied is safe only with the broker, unacknowledged. There it holds a
+   * `prefetch` slot, and STOMP cannot raise `prefetch`. So the queue gets one more consumer, with one slot.
+   */
+  private freeSlotOf(message: StompHeaders): void {
+    const { dialect, spec } = this;
+    if (spec.ack !== 'client-individual') return;
+    // A plain topic forgets the message whatever we do.
+    if (!dialect.keepsMessages(spec)) return this.acknowledge(message);
+    // A second subscription to a topic or a wildcard could get each message a second time.
+    if (spec.group === undefined && dialect.requeueAddress(spec.destination, message) === undefined) return;
+    const { destination } = this.terms!.headers;
+    this.addConsumer({
+      ...dialect.subscribeHeaders({ ...spec, prefetch: 1 }),
+      ...spec.headers,
+      destination: destination!,
+    });
+  }
+
+  private abandon(message: StompHeaders): void {
+    const { dialect, terms } = this;
+    if (!dialect.handBack || !this.redelivers || !terms) return;
+    // A stream keeps its messages, and refuses a NACK.
+    if (!dialect.resumeAfter?.(terms.headers, message)) this.abandoned.push(message);
+  }
+
+  private isFromSameNamedQueue(headers: StompHeaders): boolean {
+    return this.mayReadSameNamedQueue && this.dialect.sameNamedQueues!.isFromQueue(headers);
   }
 
   private write(message: StompHeaders, command: Settlement, extra?: StompHeaders): void {
     if (!this.open) return;
     const headers = ackHeaders(this.info.version, message);
     if (this.dialect.acksByMessageId && 'id' in headers) headers.id = message['message-id']!;
-    this.session.write(command, extra ? { ...extra, ...headers } : headers);
+    const all = extra ? { ...extra, ...headers } : headers;
+    if (command === 'ACK') this.session.acks.write(all);
+    else this.session.write(command, all);
   }
 
   private forget(message: StompMessage, isSetAside = false): void {
     message.settled = true;
     message.release();
-    this.unsettled--;
-    this.earlier?.delete(message);
+    this.unsettled.delete(message);
     this.window?.release(message.headers, isSetAside);
-  }
-}
-
-/** Returns the unacknowledged messages and removes the reply addresses, where a DISCONNECT alone would do worse. */
-export function unsubscribeBeforeDisconnect(session: Session): void {
-  if (!session.dialect.unsubscribesBeforeDisconnect) return;
-  const subscriptions = [...session.receivers.values()].filter((each) => each instanceof SessionSubscription);
-  for (const subscription of subscriptions) if (subscription.owesAcks) subscription.unsubscribe();
-  // These go last, because an account that may not delete an address is refused, which ends the session.
-  for (const subscription of subscriptions) {
-    if (subscription.leftovers) subscription.unsubscribe();
-    for (const headers of subscription.leftovers ?? []) {
-      const id = session.nextId('leftover');
-      session.write('SUBSCRIBE', { ...headers, id });
-      session.write('UNSUBSCRIBE', { id });
-    }
   }
 }

@@ -5,12 +5,13 @@ import { messageOf, StompError } from '../../protocol/error.js';
 import type { StompFrame, StompHeaders } from '../../protocol/frame.js';
 import type { FrameListener, FrameSocket } from '../../socket/frame-socket.js';
 import type { StompConnectionEvents, StompConnectionInfo } from '../config/events.js';
+import { ReadPacer } from '../flow-control/read-pacer.js';
+import { AckWriter } from './ack-writer.js';
 import { needsContentLength } from './content-length.js';
 import { attributeError, type SessionLoss } from './error-attribution.js';
 import { ExistingQueues } from '../probes/existing-queues.js';
 import type { Login } from './handshake.js';
 import { Prober } from '../probes/prober.js';
-import { ReadPacer } from './read-pacer.js';
 import { Receipts, type ReceiptWaiter } from './receipts.js';
 import type { Redactor } from './redaction.js';
 import type { Settings } from '../config/settings.js';
@@ -26,7 +27,7 @@ const REASON_WAIT_MS = 1000;
 /** Takes the MESSAGE frames of one subscription id. */
 export interface Receiver {
   readonly destination: string;
-  receive(frame: StompFrame): void;
+  receive(frame: StompFrame, headBytes: number): void;
   /** How many messages the broker can send without hearing from us. 0 if this one is latency-sensitive. */
   roomAfter(headers: StompHeaders): number;
   /** A message past a limit, of which only the headers were read. */
@@ -49,6 +50,7 @@ export class Session implements FrameListener {
   readonly info: StompConnectionInfo;
   readonly prober: Prober;
   readonly receipts = new Receipts();
+  readonly acks = new AckWriter((headers, waiter) => this.write('ACK', headers, undefined, waiter));
   readonly receivers = new Map<string, Receiver>();
   readonly transactions = new Set<{ settled(): Promise<unknown> }>();
   readonly transactedAcks: TransactedAcks;
@@ -63,6 +65,8 @@ export class Session implements FrameListener {
   hasUnwatchedSends = false;
   /** How many ERRORs could not be traced to a frame. */
   untracedErrors = 0;
+  /** Resolves when the subscriptions that are ending have handed their messages back. */
+  handingBack: Promise<void> | undefined;
   replyAddress: string | undefined;
   honoursDelays: boolean | undefined;
 
@@ -186,7 +190,7 @@ export class Session implements FrameListener {
     if (frame.command === 'MESSAGE') {
       const receiver = this.receiverOf(frame.headers);
       this.pacer.noteFrame(receiver?.roomAfter(frame.headers) ?? 0);
-      receiver?.receive(frame);
+      receiver?.receive(frame, this.socket.headBytes);
     } else if (frame.command === 'RECEIPT') {
       const id = frame.headers['receipt-id'] ?? '';
       this.pacer.noteFrame(this.receipts.size);
@@ -274,6 +278,6 @@ export class Session implements FrameListener {
 
   private regulate(): void {
     const limit = this.receipts.size > 0 ? BACKLOG_HARD_LIMIT : BACKLOG_LIMIT;
-    this.socket.setPaused(this.backlog > limit || this.pacer.isResting);
+    this.socket.setPaused(this.backlog > limit || this.pacer.isPaused);
   }
 }

@@ -8,6 +8,7 @@ import {
   nextEvent,
   numbers,
   proxyTo,
+  record,
   take,
 } from '../../integration/engine/harness.js';
 import { unique, useBroker } from '../../support/index.js';
@@ -71,4 +72,23 @@ it.each(['queue', 'topic'])('a %s in auto mode flows past any window', async (ki
   const taken = take(subscription, 20);
   for (const text of numbers(20)) await connection.send(subscription.destination, text.padEnd(80_000));
   expect(trimmed(await taken)).toEqual(numbers(20));
+});
+
+it('unsubscribe() keeps the last acks, and gives the other messages to the next consumer at once', async () => {
+  const [connection, queues] = [await open(), [newQueue(), newQueue()]];
+  const complaints = record(connection, 'brokerError');
+  const leaveInMidStream = async (queue: string) => {
+    await Promise.all(numbers(60).map((text) => connection.send(queue, text)));
+    return connection.subscribe(queue, { ...INDIVIDUAL, prefetch: 20 });
+  };
+  const subscriptions = await Promise.all(queues.map(leaveInMidStream));
+  const taken = await Promise.all(subscriptions.map((subscription) => take(subscription, 10)));
+  for (const message of taken.flat()) message.ack();
+  await Promise.all(subscriptions.map((subscription) => subscription.unsubscribe()));
+
+  for (const queue of queues) {
+    const rest = await take(await (await open()).subscribe(queue), 50);
+    expect(trimmed(rest)).toEqual(numbers(60).slice(10));
+  }
+  expect([connection.connected, complaints]).toEqual([true, []]);
 });

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from '@jest/globals';
 import type { StompMessage } from '../../../lib/engine/index.js';
 import {
@@ -20,6 +21,8 @@ const broker = useBroker();
 const open = () => connect({ url: broker.url });
 const large = (text: string) => text.padEnd(50_000);
 const trimmed = (messages: StompMessage[]) => texts(messages).map((text) => text.trim());
+const consumersOf = async (queue: string): Promise<number> =>
+  manage(broker.url, `queue.${await addressOf(broker.url, queue)}`, 'getConsumerCount');
 
 describe('auto mode', () => {
   it('puts no message back when the subscription ends right after it', async () => {
@@ -60,24 +63,89 @@ describe('the window, which counts bytes,', () => {
     expect(trimmed(seen)).toEqual(numbers(20));
   });
 
-  it('is not widened again for a queue that refuses more consumers', async () => {
+  it('gets no further consumer, and keeps its session, if the queue has max-consumers', async () => {
     const [connection, queue] = [await open(), newQueue()];
     for (const text of numbers(3)) await connection.send(queue, large(text));
     const name = await addressOf(broker.url, queue);
-    await manage(broker.url, 'broker', 'updateQueue', JSON.stringify({ name, 'max-consumers': 1 }));
+    await manage(broker.url, 'broker', 'updateQueue', JSON.stringify({ name, 'max-consumers': 3 }));
     const losses = record(connection, 'disconnect');
-    const subscription = await connection.subscribe(queue, { ...INDIVIDUAL, prefetch: 3 });
-    await nextEvent(connection, 'reconnect');
+    const subscription = await connection.subscribe(queue, { ...INDIVIDUAL, prefetch: 10 });
 
-    const seen = [];
-    while (seen.length < 3) {
+    for (const text of numbers(3)) {
       const message = await next(subscription);
-      seen.push(message);
-      await connection.send(newQueue(), '', { delay: 1 });
+      expect(trimmed([message])).toEqual([text]);
+      await eventually(() => expect(subscription.room).toBe(0));
       message.ack();
     }
-    expect(trimmed(seen)).toEqual(numbers(3));
-    expect(losses).toMatchObject([{ message: expect.stringContaining('max-consumers') }]);
+    expect(losses).toEqual([]);
+    await eventually(async () => expect(await consumersOf(queue)).toBe(1));
+  });
+
+  it.each([
+    { prefetch: 100, size: 8192, group: false },
+    { prefetch: 100, size: 8192, group: true },
+    { prefetch: 500, size: 8192, group: false },
+    { prefetch: 500, size: 200, group: false },
+  ])(
+    'fills a prefetch of $prefetch with $size bytes each, groups: $group',
+    async ({ prefetch, size, group }) => {
+      const [connection, queue] = [await open(), newQueue()];
+      const send = (text: string) =>
+        connection.send(queue, text.padEnd(size), {
+          persistent: false,
+          headers: group ? { JMSXGroupID: text } : {},
+        });
+      await Promise.all(numbers(prefetch + 20).map(send));
+      const subscription = await connection.subscribe(queue, { ...INDIVIDUAL, prefetch });
+      expect(trimmed(await take(subscription, prefetch))).toEqual(numbers(prefetch));
+      expect(subscription.room).toBe(0);
+      expect(await consumersOf(queue)).toBeLessThanOrEqual(size === 200 ? 1 : group ? 3 : 102);
+    },
+  );
+
+  it('has no room left while a full consumer holds up a message group', async () => {
+    const [connection, queue] = [await open(), newQueue()];
+    for (const text of numbers(5))
+      await connection.send(queue, large(text), { headers: { JMSXGroupID: 'a' } });
+    const subscription = await connection.subscribe(queue, { ...INDIVIDUAL, prefetch: 10 });
+    const first = await next(subscription);
+    await eventually(() => expect(subscription.room).toBe(0));
+    first.ack();
+    expect(trimmed([await next(subscription)])).toEqual(['1']);
+  });
+
+  it.each([
+    { prefetch: 100, size: 2000, early: 0 },
+    { prefetch: 100, size: 8000, early: 0 },
+    { prefetch: 10, size: 8000, early: 0 },
+    { prefetch: 100, size: 8000, early: 1100 },
+  ])('passes on each value of a non-destructive queue once: %j', async ({ prefetch, size, early }) => {
+    const [connection, queue] = [await open(), newQueue()];
+    await connection.send(queue, 'gone', { timeToLive: 1 });
+    const name = await addressOf(broker.url, queue);
+    await manage(broker.url, 'broker', 'destroyQueue', name);
+    const settings = { 'routing-type': 'ANYCAST', 'last-value-key': 'symbol', 'non-destructive': true };
+    await manage(broker.url, 'broker', 'createQueue', JSON.stringify({ name, address: name, ...settings }));
+    const send = (symbol: string, length: number) =>
+      connection.send(queue, symbol.padEnd(length), { persistent: false, headers: { symbol } });
+
+    const seen: StompMessage[] = [];
+    const symbols = numbers(early + 30);
+    await connection.subscribe(queue, { ...INDIVIDUAL, prefetch }, async (message) => {
+      seen.push(message);
+      if (message.body.length === size) await sleep(30);
+      message.ack();
+    });
+    for (let start = 0; start < early; start += 50) {
+      await Promise.all(symbols.slice(start, start + 50).map((symbol) => send(symbol, 0)));
+      await eventually(() => expect(seen).toHaveLength(start + 50));
+    }
+    await Promise.all(symbols.slice(early).map((symbol) => send(symbol, size)));
+    await eventually(() => expect(trimmed(seen)).toContain(symbols.at(-1)));
+    await send('last', 0);
+    await eventually(() => expect(trimmed(seen)).toContain('last'));
+    expect(trimmed(seen)).toEqual([...symbols, 'last']);
+    await eventually(async () => expect(await consumersOf(queue)).toBe(1));
   });
 
   it('is left to a user who sets its header', async () => {
@@ -87,6 +155,38 @@ describe('the window, which counts bytes,', () => {
     const subscription = await connection.subscribe(queue, { ...INDIVIDUAL, prefetch: 1, headers });
     expect(trimmed(await take(subscription, 5))).toEqual(numbers(5));
   });
+});
+
+describe('message groups', () => {
+  it.each(['unsubscribe', 'close'])(
+    'stay in order when a consumer leaves by %s() right after its acks',
+    async (end) => {
+      const [producer, queue] = [await open(), newQueue()];
+      const headersOf = (text: string) => ({ JMSXGroupID: `group-${Number(text) % 2}` });
+      await Promise.all(numbers(400).map((text) => producer.send(queue, text, { headers: headersOf(text) })));
+      const join = async () => {
+        const connection = await open();
+        return {
+          connection,
+          subscription: await connection.subscribe(queue, { ...INDIVIDUAL, prefetch: 20 }),
+        };
+      };
+      const handled: string[] = [];
+      let leaving = await join();
+      for (let round = 0; round < 15; round++) {
+        const messages = await take(leaving.subscription, 10);
+        const staying = await join();
+        handled.push(...texts(messages));
+        for (const message of messages) message.ack();
+        await (end === 'close' ? leaving.connection.close() : leaving.subscription.unsubscribe());
+        leaving = staying;
+      }
+      for (const group of [0, 1]) {
+        const order = handled.map(Number).filter((index) => index % 2 === group);
+        expect(order).toEqual(order.map((_, place) => 2 * place + group));
+      }
+    },
+  );
 });
 
 describe('max-delivery-attempts, which is 10,', () => {

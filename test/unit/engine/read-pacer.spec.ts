@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, it, jest } from '@jest/globals';
-import { ReadPacer } from '../../../lib/engine/session/read-pacer.js';
+import { ReadPacer } from '../../../lib/engine/flow-control/read-pacer.js';
 
 beforeEach(() => void jest.useFakeTimers());
 afterEach(() => void jest.useRealTimers());
@@ -12,7 +12,7 @@ function restAfter(perMs: number, room: (ms: number) => number, size = 1000): nu
     if (rest === 0) jest.advanceTimersByTime(1);
     for (let frame = 0; frame < perMs * (rest || 1); frame++) pacer.noteFrame(room(ms));
     pacer.afterRead(size);
-    for (rest = 0; pacer.isResting; rest++) jest.advanceTimersByTime(1);
+    for (rest = 0; pacer.isPaused; rest++) jest.advanceTimersByTime(1);
   }
   return rest;
 }
