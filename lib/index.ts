@@ -29,7 +29,13 @@ export type {
 export { StompAckInterceptor } from './nest/context/ack.interceptor.js';
 export { StompHeader } from './nest/context/headers.decorator.js';
 export { StompPermanentException } from './nest/context/permanent.exception.js';
-export { ServerStomp, STOMP_TRANSPORT } from './nest/server/server-stomp.js';
+export {
+  ServerStomp,
+  STOMP_TRANSPORT,
+  type StompServerSubscribeOptions,
+  type StompServerSubscription,
+} from './nest/server/server-stomp.js';
+export type { StompSubscriptionStats } from './nest/server/stats.js';
 export type { StompAckAction } from './nest/context/failure.js';
 export { StompContext, type StompAckPolicy } from './nest/context/stomp.context.js';
 export { StompTransactional, StompTransactionInterceptor } from './nest/context/transaction.interceptor.js';

@@ -1,4 +1,5 @@
-import { AsyncResource } from 'node:async_hooks';
+import type { AsyncResource } from 'node:async_hooks';
+import { finishesWithin } from '../../common/waiting.js';
 import {
   toOutgoing,
   type InflationBudget,
@@ -6,7 +7,8 @@ import {
   type StompMessage,
   type StompSubscription,
 } from '../../engine/internal.js';
-import { messageOf, type StompError } from '../../protocol/error.js';
+import { messageOf, StompError } from '../../protocol/error.js';
+import type { Failure } from '../context/failure.js';
 import { Breaker } from '../delivery/breaker/breaker.js';
 import { CopySender } from '../delivery/copy-sender.js';
 import { CrashJournal } from '../delivery/crashes/crash-journal.js';
@@ -15,6 +17,7 @@ import { Delivery } from '../delivery/delivery.js';
 import { labelOf, type HandlerConfig } from '../delivery/handler-config.js';
 import { PayloadReader } from '../delivery/payload-reader.js';
 import { buildPipeline, type PipelineParts } from '../delivery/pipeline.js';
+import { Semaphore } from '../delivery/semaphore.js';
 import { Slots } from '../delivery/slots.js';
 import type { Next } from '../delivery/step.js';
 import { SubscriptionStatus, type Obstacle } from '../delivery/subscription-status.js';
@@ -40,13 +43,18 @@ export interface ConsumerServices extends Pick<PipelineParts, SharedParts> {
   readonly publisher: Publisher;
   readonly budget: InflationBudget;
   readonly gate: StartGate;
+  /** The asynchronous context of `listen()`. Each delivery's own context starts from it. */
+  readonly origin: AsyncResource;
   /** True while the application's start-up hooks have yet to finish. */
   readonly isInitializing: () => boolean;
+  /** True between `pause()` and `resume()`. */
+  readonly isPaused: (destination: string) => boolean;
 }
 
 /** One subscription. It sends each message down the pipeline, and knows which are still on their way. */
 export class Consumer {
-  isPaused = false;
+  /** How many messages its handlers have succeeded with. */
+  handled = 0;
   readonly breaker: Breaker | undefined;
   readonly status: SubscriptionStatus;
   private subscription: StompSubscription | undefined;
@@ -57,8 +65,12 @@ export class Consumer {
   private readonly copies: CopySender;
   private readonly deadLetters: DeadLetters;
   private readonly journal: CrashJournal | undefined;
-  /** The asynchronous context of `listen()`. Each delivery's own context starts from it. */
-  private readonly origin = new AsyncResource('StompConsumer');
+  /** Where events wait for the application's start-up hooks. */
+  private readonly startUp = new Semaphore(
+    Infinity,
+    () => this.isDraining || !this.services.isInitializing(),
+  );
+  private drained: Promise<boolean> | undefined;
   private onIdle: (() => void) | undefined;
 
   constructor(
@@ -94,6 +106,7 @@ export class Consumer {
   get obstacle(): Obstacle | undefined {
     const label = labelOf(this.config);
     if (!this.subscription?.active) return { state: 'down', reason: `The subscription to ${label} is down.` };
+    if (this.isDraining) return { state: 'paused', reason: `The subscription to ${label} is closing.` };
     const blockage = this.deadLetters.blockage(this.deliveries);
     if (blockage) return { state: 'down', reason: blockage };
     const { obstacle } = this.status;
@@ -101,6 +114,21 @@ export class Consumer {
     if (this.isPaused) return { state: 'paused', reason: `${label} has been paused.` };
     if (this.breaker?.isOpen) return { state: 'paused', reason: `The breaker of ${label} is open.` };
     return undefined;
+  }
+
+  get isPaused(): boolean {
+    return this.services.isPaused(this.config.destination);
+  }
+
+  get isDraining(): boolean {
+    return this.draining.signal.aborted;
+  }
+
+  /** False for a topic without a group, whose messages the broker forgets when the subscription ends. */
+  get isKeptByBroker(): boolean {
+    return (
+      this.services.connection.dialect?.keepsMessages({ ...this.config, ack: 'client-individual' }) !== false
+    );
   }
 
   /** True if a message is running, or waits for a retry or an ack. One that only waits for its turn does not count. */
@@ -135,6 +163,7 @@ export class Consumer {
 
   /** Starts the messages that may be started now. */
   dispatch(): void {
+    this.startUp.admit();
     this.slots.admit();
   }
 
@@ -145,17 +174,14 @@ export class Consumer {
     this.abortHandlers(reason);
   }
 
-  abortHandlers(reason: StompError): void {
-    for (const delivery of [...this.deliveries]) delivery.running?.abort(reason);
+  /** Starts no more handlers, and waits up to `gracePeriod` for those that are running. Tells if they all ended. */
+  drain(): Promise<boolean> {
+    return (this.drained ??= this.awaitHandlers());
   }
 
-  /** Starts no more, and resolves when all that has been started is finished. */
-  drain(): Promise<void> {
-    this.draining.abort();
-    for (const delivery of [...this.deliveries]) delivery.interrupt();
-    this.dispatch();
-    const isIdle = this.deliveries.size === 0 || !this.isStarted;
-    return isIdle ? Promise.resolve() : new Promise((resolve) => (this.onIdle = resolve));
+  /** Gives the messages that it still holds back to the broker. No message can be acknowledged after this. */
+  async unsubscribe(): Promise<void> {
+    await this.subscription?.unsubscribe();
   }
 
   async close(): Promise<void> {
@@ -164,26 +190,61 @@ export class Consumer {
 
   /** A drain overrides every pause, for the sake of a plain topic's messages, which the broker would forget. */
   private get mayStart(): boolean {
-    const { gate, isInitializing } = this.services;
-    if (!this.isStarted || this.draining.signal.aborted) return this.isStarted;
-    // A start-up hook may be waiting for a reply, so only events wait for the hooks.
-    return !this.isPaused && gate.isOpen && (this.config.requestHandlers.length > 0 || !isInitializing());
+    return this.isStarted && (this.isDraining || (!this.isPaused && this.services.gate.isOpen));
   }
 
   private accept(message: StompMessage, pipeline: Next): void {
     const { signal } = this.draining;
     // Once draining, even a topic's messages are not taken: under steady traffic the drain would never end.
     if (signal.aborted) return;
-    const delivery = this.origin.runInAsyncScope(() => new Delivery(message, signal, this.services.clock));
-    this.deliveries.add(delivery);
-    delivery.enter(() =>
-      pipeline(delivery, (failure) => {
-        const problem = `A message of ${this.config.destination} stays unacknowledged`;
-        if (failure) this.services.reporter.failure(problem, failure.error);
-        this.deliveries.delete(delivery);
-        if (this.deliveries.size === 0) this.onIdle?.();
-      }),
+    const delivery = this.services.origin.runInAsyncScope(
+      () => new Delivery(message, signal, this.services.clock),
     );
+    this.deliveries.add(delivery);
+    const run = (): void => pipeline(delivery, (failure) => this.finish(delivery, failure));
+    if (this.waitsForStartUp(message)) this.startUp.acquire(delivery, run, () => this.finish(delivery));
+    else delivery.enter(run);
+  }
+
+  /** A start-up hook may be waiting for a reply, so requests do not wait for the hooks. */
+  private waitsForStartUp({ headers }: StompMessage): boolean {
+    if (!this.services.isInitializing()) return false;
+    return !headers['reply-to'] || this.config.requestHandlers.length === 0;
+  }
+
+  private finish(delivery: Delivery, failure?: Failure): void {
+    if (failure) {
+      this.services.reporter.failure(
+        `A message of ${this.config.destination} stays unacknowledged`,
+        failure.error,
+      );
+    }
+    if (delivery.succeeded) this.handled++;
+    this.deliveries.delete(delivery);
+    if (this.deliveries.size === 0) this.onIdle?.();
+  }
+
+  private async awaitHandlers(): Promise<boolean> {
+    this.draining.abort();
+    for (const delivery of [...this.deliveries]) delivery.interrupt();
+    this.dispatch();
+    if (this.deliveries.size === 0 || !this.isStarted) return true;
+    const { gracePeriod } = this.services.connection.settings;
+    if (await finishesWithin(gracePeriod, new Promise<void>((resolve) => (this.onIdle = resolve))))
+      return true;
+
+    const late = this.config.isManual ? 'did not finish, or did not call context.ack(),' : 'did not finish';
+    const problem = `A handler of ${this.config.destination} ${late} within gracePeriod (${gracePeriod} ms).`;
+    const fate = this.isKeptByBroker
+      ? 'The broker will deliver its messages again.'
+      : 'Its messages are lost, because the broker keeps none without a queue or a group.';
+    this.services.reporter.logger.warn(`${problem} ${fate}`);
+    this.abortHandlers(new StompError('STOMP_CLOSED', problem));
+    return false;
+  }
+
+  private abortHandlers(reason: StompError): void {
+    for (const delivery of [...this.deliveries]) delivery.running?.abort(reason);
   }
 
   private createJournal(queue: string): CrashJournal {

@@ -1,10 +1,10 @@
+import { AsyncResource } from 'node:async_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { finishesWithin } from '../../common/waiting.js';
 import { InflationBudget, StompConnection } from '../../engine/internal.js';
 import { StompError } from '../../protocol/error.js';
 import { Codec } from '../../messaging/codec.js';
 import { Isolation } from '../delivery/crashes/isolation.js';
-import type { HandlerConfig } from '../delivery/handler-config.js';
+import { labelOf, type HandlerConfig } from '../delivery/handler-config.js';
 import type { Invoker } from '../delivery/invocation.js';
 import type { Reporter } from '../reporter.js';
 import { ServerConnections } from '../sending/connections.js';
@@ -12,14 +12,22 @@ import { EventSender } from '../sending/event-sender.js';
 import { Publisher } from '../sending/publisher.js';
 import type { TransportSettings } from '../settings.js';
 import { Telemetry } from '../telemetry/telemetry.js';
-import { Consumer } from './consumer.js';
+import { Consumer, type ConsumerServices } from './consumer.js';
+import { LongRuns } from './long-runs.js';
 import { StartGate } from './start-gate.js';
+import { statsOf, type StompSubscriptionStats } from './stats.js';
+
+const MONITOR_INTERVAL_MS = 1000;
 
 /** A server from `listen()` to `close()`: its connections and its consumers. */
 export class Listener {
   readonly connection: StompConnection;
   readonly connections: ServerConnections;
-  readonly consumers: readonly Consumer[];
+  private readonly services: ConsumerServices;
+  private readonly current: Set<Consumer>;
+  /** Those whose SUBSCRIBE or UNSUBSCRIBE is under way at run time. They do not count for health. */
+  private readonly changing = new Set<Consumer>();
+  private stopMonitoring: (() => void) | undefined;
   private draining: Promise<void> | undefined;
   private deadline = 0;
 
@@ -28,7 +36,7 @@ export class Listener {
     configs: readonly HandlerConfig[],
     private readonly reporter: Reporter,
     invoker: Invoker,
-    isInitializing: () => boolean,
+    { isInitializing, isPaused }: Pick<ConsumerServices, 'isInitializing' | 'isPaused'>,
   ) {
     const { options, identity } = settings;
     const connection = (this.connection = new StompConnection(options));
@@ -42,7 +50,7 @@ export class Listener {
     const publisher = new Publisher(connections);
     const codec = new Codec(settings, reporter);
     const telemetry = new Telemetry(settings.options, () => connection.info);
-    const services = {
+    this.services = {
       ...{
         options,
         identity,
@@ -54,69 +62,159 @@ export class Listener {
         reporter,
         invoker,
         isInitializing,
+        isPaused,
       },
       clock: settings.clock,
+      origin: new AsyncResource('StompServer'),
       events: new EventSender(codec, telemetry, (message, done) => publisher.send(message, done)),
       budget: new InflationBudget(),
       isolation: new Isolation(),
       gate: new StartGate(() => this.dispatch()),
     };
-    this.consumers = configs.map((config) => new Consumer(config, services));
+    this.current = new Set(configs.map((config) => new Consumer(config, this.services)));
 
     const onDisconnect = (error = new StompError('STOMP_CLOSED', 'The server has been closed.')): void =>
-      this.consumers.forEach((consumer) => consumer.onDisconnect(error));
+      [...this.current, ...this.changing].forEach((consumer) => consumer.onDisconnect(error));
     connection.on('disconnect', onDisconnect).on('close', onDisconnect);
+  }
+
+  get consumers(): Consumer[] {
+    return [...this.current];
   }
 
   get isDraining(): boolean {
     return this.draining !== undefined;
   }
 
+  stats(): StompSubscriptionStats[] {
+    return this.consumers.map(statsOf);
+  }
+
   /** No handler runs unless every subscription has been accepted. */
   async start(): Promise<void> {
+    const { consumers } = this;
     await this.connection.open();
-    await Promise.all(this.consumers.map((consumer) => consumer.subscribe()));
-    for (const consumer of this.consumers) {
+    await Promise.all(consumers.map((consumer) => consumer.subscribe()));
+    if (!this.isDraining) this.startMonitoring();
+    for (const consumer of consumers) {
       consumer.start();
       // With all backlogs under way at once, V8 would take every later message for long-lived, at twice the CPU.
       if (consumer.isBusy) await nextTurn();
     }
   }
 
+  /** Adds subscriptions to a running server: all of them, or none. */
+  async add(configs: readonly HandlerConfig[]): Promise<Consumer[]> {
+    this.refuseIfDraining();
+    const earlier = [...this.current, ...this.changing].filter((consumer) =>
+      configs.some((config) => repeats(config, consumer.config)),
+    );
+    const duplicate = earlier.find(({ isDraining }) => !isDraining);
+    if (duplicate) {
+      const problem = `This handler is subscribed to ${labelOf(duplicate.config)} already.`;
+      throw new StompError('STOMP_INVALID_OPTION', problem);
+    }
+    const consumers = configs.map((config) => new Consumer(config, this.services));
+    for (const consumer of consumers) this.changing.add(consumer);
+    try {
+      // One that is still draining holds older messages, which must not be overtaken.
+      await this.remove(earlier);
+      for (const consumer of consumers) await consumer.subscribe();
+      this.refuseIfDraining();
+    } catch (error) {
+      await this.remove(consumers).catch(() => undefined);
+      throw error;
+    } finally {
+      for (const consumer of consumers) this.changing.delete(consumer);
+    }
+    for (const consumer of consumers) {
+      this.current.add(consumer);
+      consumer.start();
+    }
+    return consumers;
+  }
+
+  /** Drains these subscriptions alone, and then ends them. */
+  async remove(consumers: readonly Consumer[]): Promise<void> {
+    const removeOne = async (consumer: Consumer): Promise<void> => {
+      await consumer.drain();
+      await consumer.close();
+      this.current.delete(consumer);
+      this.changing.add(consumer);
+      await consumer.unsubscribe().finally(() => this.changing.delete(consumer));
+    };
+    await Promise.all(consumers.map(removeOne));
+  }
+
   /** Starts the messages that were held back. */
   dispatch(): void {
-    for (const consumer of this.consumers) consumer.dispatch();
+    for (const consumer of this.current) consumer.dispatch();
   }
 
   /** Starts no more handlers, and waits up to `gracePeriod` for those that are running. */
   drain(): Promise<void> {
-    return (this.draining ??= this.awaitHandlers());
+    return (this.draining ??= this.drainEach());
   }
 
-  /** There is no UNSUBSCRIBE: brokers ignore the acks that follow one. What is left goes back at DISCONNECT. */
   async close(): Promise<void> {
     await this.drain();
+    this.stopMonitoring?.();
     await Promise.all(this.consumers.map((consumer) => consumer.close()));
-    await this.connections.close(Math.max(this.deadline - performance.now(), 0));
-    await this.connection.closeWithin(Math.max(this.deadline - performance.now(), 0));
+    await this.connections.close(this.timeLeft);
+    await this.connection.closeWithin(this.timeLeft);
   }
 
-  private async awaitHandlers(): Promise<void> {
-    const { gracePeriod } = this.connection.settings;
-    this.deadline = performance.now() + gracePeriod;
-    const drained = Promise.all(this.consumers.map((consumer) => consumer.drain()));
-    if (await finishesWithin(gracePeriod, drained)) return;
-
-    for (const consumer of this.consumers.filter(({ isBusy }) => isBusy)) {
-      const { config } = consumer;
-      const late = config.isManual ? 'did not finish, or did not call context.ack(),' : 'did not finish';
-      const problem = `A handler of ${config.destination} ${late} within gracePeriod (${gracePeriod} ms).`;
-      const fate =
-        this.connection.dialect?.keepsMessages({ ...config, ack: 'client-individual' }) === false
-          ? 'Its messages are lost, because the broker keeps none without a queue or a group.'
-          : 'The broker will deliver its messages again.';
-      this.reporter.logger.warn(`${problem} ${fate}`);
-      consumer.abortHandlers(new StompError('STOMP_CLOSED', problem));
-    }
+  /** What remains of `gracePeriod`. */
+  private get timeLeft(): number {
+    return Math.max(this.deadline - performance.now(), 0);
   }
+
+  /** Each subscription ends as soon as it is idle, so that other instances get its messages while this one waits. */
+  private async drainEach(): Promise<void> {
+    this.deadline = performance.now() + this.connection.settings.gracePeriod;
+    const drainOne = async (consumer: Consumer): Promise<void> => {
+      const isIdle = await consumer.drain();
+      // Nothing waits for this, because the DISCONNECT ends the subscription too.
+      if (isIdle && this.mayEndEarly(consumer)) consumer.unsubscribe().catch(() => undefined);
+    };
+    await Promise.all(this.consumers.map(drainOne));
+  }
+
+  private mayEndEarly({ config, isKeptByBroker }: Consumer): boolean {
+    const isOrdered =
+      config.eventHandlers.length > 0 && (config.isSequential || config.orderBy !== undefined);
+    // Where messages go back only after the UNSUBSCRIBE, another instance could get later ones first.
+    const wouldReorder = isOrdered && this.connection.dialect?.handBack !== undefined;
+    // No other instance is waiting for the messages of a topic without a group.
+    return isKeptByBroker && !wouldReorder;
+  }
+
+  private refuseIfDraining(): void {
+    if (this.isDraining)
+      throw new StompError('STOMP_CLOSED', 'Cannot subscribe: the server is closing or closed.');
+  }
+
+  private startMonitoring(): void {
+    const longRuns = new LongRuns();
+    const gauges = this.services.telemetry.gaugesFor(() => this.stats());
+    const monitor = (): void => {
+      gauges.attach();
+      for (const warning of longRuns.newWarnings(this.current)) this.reporter.logger.warn(warning);
+    };
+    monitor();
+    const timer = setInterval(monitor, MONITOR_INTERVAL_MS).unref();
+    this.stopMonitoring = () => {
+      clearInterval(timer);
+      gauges.detach();
+    };
+  }
+}
+
+/** True if the two subscriptions would give the same messages to one handler. */
+function repeats(one: HandlerConfig, other: HandlerConfig): boolean {
+  if (one.destination !== other.destination || one.group !== other.group || one.selector !== other.selector)
+    return false;
+  const callbacksOf = ({ eventHandlers, requestHandlers }: HandlerConfig): unknown[] =>
+    [...eventHandlers, ...requestHandlers].map(({ callback }) => callback);
+  return callbacksOf(one).some((callback) => callbacksOf(other).includes(callback));
 }

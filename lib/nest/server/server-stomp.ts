@@ -7,10 +7,13 @@ import {
   type MsPattern,
   type Transport,
 } from '@nestjs/microservices';
+import { invalidOption, shape } from '../../common/option-checks.js';
+import { patternOf } from '../../contracts/contract.js';
 import type { StompConnection } from '../../engine/internal.js';
 import { StompError } from '../../protocol/error.js';
 import { canBeDestination, destinationOf } from '../../messaging/patterns.js';
 import { watchEnhancers } from '../context/enhancers.js';
+import type { HandlerConfig } from '../delivery/handler-config.js';
 import { Invoker, type ProcessingHooks } from '../delivery/invocation.js';
 import type { StompEvents, StompStatus } from '../events.js';
 import { refuseIgnoredStrategy } from '../nest-internals.js';
@@ -18,12 +21,28 @@ import type { StompOptions } from '../options.js';
 import { Reporter } from '../reporter.js';
 import { resolveTransportSettings, type TransportSettings } from '../settings.js';
 import type { ApplicationState } from './application-state.js';
+import type { Consumer } from './consumer.js';
 import { Listener } from './listener.js';
 import type { DeclaredHandler, Registration } from './handler-options.js';
-import { planSubscriptions, type SubscriptionPlan } from './subscriptions.js';
+import type { StompSubscriptionStats } from './stats.js';
+import { planFurtherSubscriptions, planSubscriptions, type SubscriptionPlan } from './subscriptions.js';
 
 /** Binds a handler to this transport in an application that has several: `@EventPattern('a', STOMP_TRANSPORT)`. */
 export const STOMP_TRANSPORT: symbol = Symbol.for('nestjs-stomp-transport');
+
+/** The options of `ServerStomp.subscribe()`. */
+export interface StompServerSubscribeOptions {
+  /** The pattern or the contract of the handler that gets the messages. */
+  handler: unknown;
+}
+
+/** A subscription that was added while the server runs. */
+export interface StompServerSubscription {
+  /** Lets its running handlers finish within `gracePeriod`, and then ends it. Other subscriptions go on. */
+  unsubscribe(): Promise<void>;
+}
+
+const checkSubscribeOptions = shape({ handler: patternOf });
 
 /** Runs `@EventPattern` and `@MessagePattern` handlers for the messages of a STOMP broker. */
 export class ServerStomp extends Server<StompEvents, StompStatus> implements CustomTransportStrategy {
@@ -42,7 +61,7 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
   #application: ApplicationState | undefined;
   #registrations: Registration[] = [];
   /** The siblings that this server has started, because the application has not. */
-  #followers: ServerStomp[] = [];
+  #otherConnections: ServerStomp[] = [];
   #listener: Listener | undefined;
   #starting: Promise<void> | undefined;
   #closing: Promise<void> | undefined;
@@ -70,6 +89,12 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
     const registration = this.#registrationOf({ rawPattern, isEventHandler, extras }, callback);
     const { pattern } = registration;
     this.#registrations.push(registration);
+    if (this.#listener && !this.#closing) {
+      this.logger.error(
+        `The handler of ${pattern} was added after listen(), so it gets no messages. ` +
+          'To give a handler a further destination while the server runs, call subscribe().',
+      );
+    }
     // Not through the base class, whose chain of one pattern's handlers would tie separate groups together.
     if (!this.messageHandlers.has(pattern)) {
       this.messageHandlers.set(pattern, Object.assign(callback, { isEventHandler, extras }));
@@ -92,6 +117,34 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
   /** Starts no more handlers, lets running ones finish within `gracePeriod`, and disconnects. */
   close(): Promise<void> {
     return (this.#closing ??= this.#shutDown());
+  }
+
+  /**
+   * While the server runs, gives a handler one more destination, with the same guards, pipes and options. If the
+   * broker refuses it, the call rejects and the other subscriptions go on.
+   */
+  async subscribe(pattern: unknown, options: StompServerSubscribeOptions): Promise<StompServerSubscription> {
+    const { handler } = checkSubscribeOptions(options ?? {}, '');
+    if (handler === undefined) throw invalidOption('handler', 'must be the pattern of a handler');
+    await this.#starting;
+    const listener = this.#listener;
+    if (!listener) throw new StompError('STOMP_CLOSED', 'Cannot subscribe before listen() has resolved.');
+
+    const destination = this.#destinationOf(pattern);
+    const target = { pattern: this.normalizePattern(handler as MsPattern), destination };
+    const plan = planFurtherSubscriptions(this.#registrations, this.#settings.options, target);
+    const consumers = await listener.add(this.#logWarnings(plan));
+    return {
+      unsubscribe: async () => {
+        await listener.remove(consumers);
+        if (this.#consumersOf(destination)?.length === 0) this.#paused.delete(destination);
+      },
+    };
+  }
+
+  /** What each subscription of this instance is doing. It is empty before `listen()`. */
+  stats(): StompSubscriptionStats[] {
+    return this.#listener?.stats() ?? [];
   }
 
   /** Starts no more messages of a pattern. Those that are running finish, and are acknowledged. */
@@ -174,33 +227,41 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
 
   async #startAll(): Promise<void> {
     const { options } = this.#settings;
-    const { subscriptions: configs, warnings } = planSubscriptions(this.#registrations, options);
-    for (const warning of warnings) this.logger.warn(warning);
-    const stray = [...this.#paused].find(
-      (paused) => !configs.some((config) => config.destination === paused),
-    );
-    if (stray !== undefined) throw noHandler(stray);
-    this.#followers = this.#recruitFollowers();
+    const configs = this.#logWarnings(planSubscriptions(this.#registrations, options));
+    for (const paused of this.#paused) {
+      if (configs.some(({ destination }) => destination === paused)) continue;
+      // After an earlier run, it is the pause of a subscription that was added then.
+      if (!this.#listener) throw noHandler(paused);
+      this.#paused.delete(paused);
+    }
+    this.#otherConnections = this.#adoptOtherConnections();
     const unmasksExceptions = this.#application !== undefined;
     const invoker = new Invoker(
       { hooks: this.#hooks, ackPolicy: options.ackPolicy, unmasksExceptions },
       this.#reporter,
     );
     const isInitializing = (): boolean => this.#application?.isInitializing ?? false;
-    this.#listener = new Listener(this.#settings, configs, this.#reporter, invoker, isInitializing);
-    for (const consumer of this.#listener.consumers)
-      consumer.isPaused = this.#paused.has(consumer.config.destination);
-    await Promise.all([this.#listener.start(), ...this.#followers.map((follower) => follower.#start())]);
+    const isPaused = (destination: string): boolean => this.#paused.has(destination);
+    this.#listener = new Listener(this.#settings, configs, this.#reporter, invoker, {
+      isInitializing,
+      isPaused,
+    });
+    await Promise.all([this.#listener.start(), ...this.#otherConnections.map((server) => server.#start())]);
+  }
+
+  #logWarnings({ subscriptions, warnings }: SubscriptionPlan): readonly HandlerConfig[] {
+    for (const warning of warnings) this.logger.warn(warning);
+    return subscriptions;
   }
 
   /** A microservice has one strategy, so that one starts the other connections that have handlers. */
-  #recruitFollowers(): ServerStomp[] {
+  #adoptOtherConnections(): ServerStomp[] {
     const names = new Set(this.#registrations.map(({ extras }) => extras.connection as string | undefined));
     names.delete(this.#settings.options.name);
     return [...names].flatMap((name) => {
       const sibling = this.#siblings?.get(name);
       if (!sibling) this.#reportUnserved(name);
-      if (!sibling || (sibling.hasHandlers && !this.#followers.includes(sibling))) return [];
+      if (!sibling || (sibling.hasHandlers && !this.#otherConnections.includes(sibling))) return [];
       sibling.#registrations = this.#registrations.filter(({ extras }) => extras.connection === name);
       Object.assign(sibling.#hooks, { ...this.#hooks, ...sibling.#hooks });
       return [sibling];
@@ -220,20 +281,26 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
   }
 
   async #shutDown(): Promise<void> {
-    await Promise.all([this.#listener?.close(), ...this.#followers.map((follower) => follower.close())]);
+    await Promise.all([this.#listener?.close(), ...this.#otherConnections.map((server) => server.close())]);
   }
 
   #setPaused(pattern: unknown, isPaused: boolean): void {
-    const { destinations, namespace } = this.#settings.options;
-    const destination = destinationOf(pattern, destinations, namespace);
-    const consumers = this.#listener?.consumers.filter(({ config }) => config.destination === destination);
+    const destination = this.#destinationOf(pattern);
+    const consumers = this.#consumersOf(destination);
     if (consumers?.length === 0) throw noHandler(destination);
     if (isPaused) this.#paused.add(destination);
     else this.#paused.delete(destination);
-    for (const consumer of consumers ?? []) {
-      consumer.isPaused = isPaused;
-      consumer.dispatch();
-    }
+    for (const consumer of consumers ?? []) consumer.dispatch();
+  }
+
+  #destinationOf(pattern: unknown): string {
+    const { destinations, namespace } = this.#settings.options;
+    return destinationOf(pattern, destinations, namespace);
+  }
+
+  /** Undefined before `listen()`. */
+  #consumersOf(destination: string): Consumer[] | undefined {
+    return this.#listener?.consumers.filter(({ config }) => config.destination === destination);
   }
 }
 

@@ -1,4 +1,5 @@
 import { invalidOption } from '../../common/option-checks.js';
+import { quote } from '../../protocol/error.js';
 import type { HandlerConfig } from '../delivery/handler-config.js';
 import type { StompHandlerOptions, StompOptions } from '../options.js';
 import { readHandler, toConfig, type Draft, type Registration } from './handler-options.js';
@@ -19,6 +20,24 @@ export function planSubscriptions(all: readonly Registration[], options: StompOp
   return planDrafts(
     registrations.map((registration) => readHandler(registration, options)),
     options,
+  );
+}
+
+/** The subscriptions that give the handlers of one pattern a further destination, with the same options. */
+export function planFurtherSubscriptions(
+  all: readonly Registration[],
+  options: StompOptions,
+  { pattern, destination }: { pattern: string; destination: string },
+): SubscriptionPlan {
+  const drafts = all
+    .filter(
+      (registration) => registration.pattern === pattern && registration.extras.connection === options.name,
+    )
+    .map((registration) => ({ ...readHandler(registration, options), destination }));
+  if (drafts.length > 0) return planDrafts(drafts, options);
+  throw invalidOption(
+    'handler',
+    `is ${quote(pattern)}, which is the pattern of no handler of this connection`,
   );
 }
 

@@ -16,6 +16,7 @@ import {
   nameAttribute,
   wildcardAttributes,
 } from './attributes.js';
+import { Gauges, type LoadSource } from './gauges.js';
 import { MetricNames } from './metric-names.js';
 
 const SCOPE = 'nestjs-stomp-transport';
@@ -31,9 +32,17 @@ const SECONDS = {
 const SENT_TO = new MetricNames(100, 500);
 const SUBSCRIBED_TO = new MetricNames(250, 500);
 
+/** One set for each provider, however many servers report to it. */
+const GAUGES = new WeakMap<OpenTelemetry.MeterProvider, Gauges>();
+
 type Operation = 'send' | 'process';
 
 export type Counter = 'retried' | 'deadLettered' | 'refusedDeadLetters' | 'dropped' | 'openBreakers';
+
+export interface Subscription {
+  readonly destination: string;
+  readonly group?: string;
+}
 
 interface Meters extends Record<Counter, OpenTelemetry.Counter> {
   readonly sent: OpenTelemetry.Counter;
@@ -130,17 +139,18 @@ export class Instruments {
 
   count(
     counter: Counter,
-    { destination, group }: { destination: string; group?: string },
+    subscription: Subscription,
     amount: number,
     info: StompConnectionInfo | undefined,
   ): void {
-    const attributes = defined({
-      // Not the server's address: a breaker may open on one broker and close on another.
-      'messaging.system': brokerAttributes(info)['messaging.system'],
-      ...destinationAttributes(destination, SUBSCRIBED_TO),
-      'messaging.consumer.group.name': group,
-    });
-    this.currentMeters()[counter].add(amount, attributes);
+    this.currentMeters()[counter].add(amount, subscriptionAttributes(subscription, info));
+  }
+
+  /** What the gauges of the current provider read. */
+  get gaugeSources(): Set<LoadSource> {
+    const provider = this.api.metrics.getMeterProvider();
+    if (!GAUGES.has(provider)) GAUGES.set(provider, new Gauges(provider.getMeter(SCOPE)));
+    return GAUGES.get(provider)!.sources;
   }
 
   private linksTo(context: OpenTelemetry.Context): OpenTelemetry.Link[] {
@@ -206,4 +216,16 @@ export class Instruments {
     }
     return this.meters.of;
   }
+}
+
+export function subscriptionAttributes(
+  { destination, group }: Subscription,
+  info: StompConnectionInfo | undefined,
+): OpenTelemetry.Attributes {
+  return defined({
+    // Not the server's address: a breaker may open on one broker and close on another.
+    'messaging.system': brokerAttributes(info)['messaging.system'],
+    ...destinationAttributes(destination, SUBSCRIBED_TO),
+    'messaging.consumer.group.name': group,
+  });
 }

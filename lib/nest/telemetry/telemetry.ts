@@ -2,7 +2,8 @@ import { Logger } from '@nestjs/common';
 import type { OutgoingMessage, StompConnectionInfo, StompMessage } from '../../engine/internal.js';
 import type { SendSpan, SendTracer } from '../../messaging/send-tracer.js';
 import { loadApi } from './load-api.cjs';
-import { Instruments, type Counter } from './instruments.js';
+import type { Load, LoadSource } from './gauges.js';
+import { Instruments, subscriptionAttributes, type Counter, type Subscription } from './instruments.js';
 
 /** Where the OpenTelemetry API keeps what an SDK has registered. */
 const REGISTRY = Symbol.for('opentelemetry.js.api.1');
@@ -49,8 +50,22 @@ export class Telemetry implements SendTracer {
     return instruments ? instruments.inTraceOf(message, work) : work();
   }
 
-  count(counter: Counter, subscription: { destination: string; group?: string }, amount = 1): void {
+  count(counter: Counter, subscription: Subscription, amount = 1): void {
     this.load()?.count(counter, subscription, amount, this.info());
+  }
+
+  /** Shows subscriptions on the gauges. Call `attach` now and then, because an SDK may be registered at any time. */
+  gaugesFor(read: () => (Subscription & Omit<Load, 'attributes'>)[]): { attach(): void; detach(): void } {
+    const source: LoadSource = () =>
+      read().map((load) => ({ ...load, attributes: subscriptionAttributes(load, this.info()) }));
+    let sources: Set<LoadSource> | undefined;
+    return {
+      attach: () => {
+        sources?.delete(source);
+        sources = this.load()?.gaugeSources.add(source);
+      },
+      detach: () => void sources?.delete(source),
+    };
   }
 
   private load(): Instruments | undefined {
