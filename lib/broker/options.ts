@@ -1,5 +1,6 @@
 import type { TlsOptions } from 'node:tls';
 import * as check from '../common/option-checks.js';
+import { tlsOptions } from '../common/tls-options.js';
 import { DEFAULT_MAX_FRAME_SIZE, VERSIONS, type StompVersion } from '../protocol/frame.js';
 import type { StompHeartbeat } from '../protocol/negotiation.js';
 
@@ -52,7 +53,7 @@ export const LOGIN_TIMEOUT = 10_000;
 const checkPort = check.integer(0, 65535);
 
 const checkTls: check.Check<TlsOptions> = (value, name) => {
-  const tls = check.object<TlsOptions>()(value, name);
+  const tls = tlsOptions<TlsOptions>()(value, name);
   // Node would start without a certificate, and then fail every handshake.
   if ((tls.key && tls.cert) || tls.pfx || tls.SNICallback || tls.pskCallback) return tls;
   throw check.invalidOption(name, 'needs "key" and "cert", or "pfx"');
@@ -60,12 +61,12 @@ const checkTls: check.Check<TlsOptions> = (value, name) => {
 
 const checkOptions = check.shape({
   port: checkPort,
-  host: check.nonEmptyString,
+  host: (value, name) => check.exactName(check.string(value, name).trim(), name),
   tls: checkTls,
   webSocket: check.booleanOr(check.shape({ port: checkPort })),
   authenticate: check.callable<StompBrokerOptions['authenticate']>(),
   heartbeat: check.shape({ outgoing: check.duration(), incoming: check.duration() }),
-  versions: check.listOf(check.oneOf(VERSIONS)),
+  versions: check.commaListOf(check.oneOf(VERSIONS)),
   maxFrameSize: check.integer(1),
   maxMemory: check.integer(1),
 });

@@ -15,17 +15,49 @@ function mismatch(name: string, expected: string, value: unknown, show = false):
   const printable = show && ['string', 'number', 'boolean'].includes(typeof value);
   const kind = value === null ? 'null' : Array.isArray(value) ? 'a list' : `of type ${typeof value}`;
   const found = printable ? (typeof value === 'string' ? JSON.stringify(value) : String(value)) : kind;
-  return invalidOption(name, `must be ${expected}, not ${found}`);
+  const advice = printable && isInQuotes(String(value)) ? '. Remove the quotes around it' : '';
+  return invalidOption(name, `must be ${expected}, not ${found}${advice}`);
+}
+
+/** Docker's `--env-file`, among others, keeps the quotes that a shell would remove. */
+export function isInQuotes(text: string): boolean {
+  return /^(?:"[^"]*"|'[^']*'|`[^`]*`|“[^”]*”)$/.test(text.trim());
+}
+
+/** The error does not show the text, which may be a secret. */
+export function refuseQuotes(text: string, name: string): void {
+  if (isInQuotes(text)) throw invalidOption(name, 'is in quotes, which are part of its value: remove them');
+}
+
+/** A string as a keyword, whatever its letter case and the space around it. Any other value stays as it is. */
+export function keywordOf(value: unknown): unknown {
+  return typeof value === 'string' ? value.trim().toLowerCase() : value;
 }
 
 export function number(min: number, max = Infinity, whole = false): Check<number> {
   return (value, name) => {
-    const parsed = typeof value === 'string' && value.trim() !== '' ? Number(value) : value;
+    const parsed = typeof value === 'string' ? parseNumber(value.trim(), name, whole) : value;
     const inRange = typeof parsed === 'number' && parsed >= min && parsed <= max;
     if (inRange && (!whole || Math.floor(parsed) === parsed)) return parsed;
     const range = max === Infinity ? `of at least ${min}` : `from ${min} to ${max}`;
     throw mismatch(name, `a ${whole ? 'whole ' : ''}number ${range}`, value, true);
   };
+}
+
+function parseNumber(text: string, name: string, whole: boolean): number {
+  // In many countries a point separates thousands.
+  if (whole && /^[1-9]\d{0,2}\.000$/.test(text)) {
+    const readings = `write ${text.replace('.', '')} or ${Number(text)}`;
+    throw invalidOption(name, `is "${text}", which is ambiguous: ${readings}`);
+  }
+  if (text.toLowerCase() === 'infinity') return Infinity;
+  return text === '' ? NaN : Number(text);
+}
+
+/** For a limit that can be lifted. */
+export function orInfinity(limit: Check<number>): Check<number> {
+  return (value, name) =>
+    value === Infinity || keywordOf(value) === 'infinity' ? Infinity : limit(value, name);
 }
 
 export function integer(min: number, max?: number): Check<number> {
@@ -39,8 +71,9 @@ export function duration(min = 0): Check<number> {
 export const boolean: Check<boolean> = (value, name) => toBoolean(value, name, 'true or false');
 
 function toBoolean(value: unknown, name: string, expected: string): boolean {
-  if (value === true || value === 'true') return true;
-  if (value === false || value === 'false') return false;
+  const keyword = keywordOf(value);
+  if (keyword === true || keyword === 'true') return true;
+  if (keyword === false || keyword === 'false') return false;
   throw mismatch(name, expected, value, true);
 }
 
@@ -54,12 +87,30 @@ export const nonEmptyString: Check<string> = (value, name) => {
   return string(value, name);
 };
 
+/** Refuses what a template string makes of a variable that is not set. */
+export const definedString: Check<string> = (value, name) => {
+  const text = nonEmptyString(value, name);
+  if (text !== 'undefined' && text !== 'null') return text;
+  throw invalidOption(name, `is the text "${text}", which probably comes from a variable that is not set`);
+};
+
+/** The name of a queue, a header or the like. It is never corrected, because that would name something else. */
+export const exactName: Check<string> = (value, name) => {
+  const text = definedString(value, name);
+  refuseQuotes(text, name);
+  if (text !== text.trim()) throw mismatch(name, 'a name without space around it', text, true);
+  if (/^(?:true|false)$/i.test(text)) throw mismatch(name, 'a name', text, true);
+  return text;
+};
+
 export const headerValue: Check<string> = (value, name) =>
   typeof value === 'number' || typeof value === 'boolean' ? String(value) : string(value, name);
 
 export function oneOf<const T extends string>(choices: readonly T[]): Check<T> {
   return (value, name) => {
     if (choices.includes(value as T)) return value as T;
+    const meant = choices.find((choice) => choice.toLowerCase() === keywordOf(value));
+    if (meant !== undefined) return meant;
     throw mismatch(name, `one of ${choices.join(', ')}`, value, true);
   };
 }
@@ -91,6 +142,12 @@ export function listOf<T>(check: Check<T>): Check<T[]> {
     if (value.length === 0) throw invalidOption(name, 'must not be an empty list');
     return value.map((item, index) => check(item, `${name}[${index}]`));
   };
+}
+
+/** As `listOf`, and a string may hold several values with commas between them. */
+export function commaListOf<T>(check: Check<T>): Check<T[]> {
+  return (value, name) =>
+    listOf(check)(typeof value === 'string' && value.includes(',') ? value.split(',') : value, name);
 }
 
 export function recordOf<T>(check: Check<T>): Check<Record<string, T>> {

@@ -34,6 +34,7 @@ export interface AccessQuestion {
   readonly use: 'send' | 'subscribe';
   readonly destination: string;
   readonly group?: string;
+  readonly selector?: string;
   /** The user's own SUBSCRIBE headers. */
   readonly headers?: StompHeaders;
   readonly isDeadLetterQueue?: boolean;

@@ -4,6 +4,8 @@ export type { BrokerDeadLetter, BrowsingRules, Probe, QueueState } from '../dial
 export { BROWSING } from '../dialects/browsing.js';
 export type { Dialect } from '../dialects/dialect.js';
 export { headersInNamespace, inNamespace, isInNamespace } from '../dialects/namespace.js';
+export { warningForUnknownBroker } from '../dialects/known-losses.js';
+export type { Access, AccessQuestion } from '../dialects/probing.js';
 export { crashJournalOf, deadLetterQueueOf } from '../dialects/queue-names.js';
 export type { StompConnectionEvents, StompConnectionInfo } from './config/events.js';
 export type { StompConnectionOptions, StompHeaderValues } from './config/options.js';

@@ -1,16 +1,23 @@
 import type { LoggerService } from '@nestjs/common';
 import type { Observer } from 'rxjs';
 import { Emitter } from '../common/emitter.js';
-import type { StompConnection } from '../engine/internal.js';
+import { warningForUnknownBroker, type StompConnection } from '../engine/internal.js';
 import { StompError } from '../protocol/error.js';
 import { StompStatus, type StompEvents } from './events.js';
 import { reasonOf } from './reason.js';
 
 export type ConnectionRole = 'main' | 'auxiliary';
 
+/** The server and the client of one module share this, so that only one of them logs each warning. */
+export interface Warnings {
+  readonly ofOptions: readonly string[];
+  readonly logged: Set<string>;
+}
+
 /** Tells the log, the event listeners and `status` what happens to a server or a client. */
 export class Reporter extends Emitter<StompEvents> {
   private readonly warned = new Set<string>();
+  private logged = new Set<string>();
 
   constructor(
     readonly logger: LoggerService,
@@ -31,6 +38,12 @@ export class Reporter extends Emitter<StompEvents> {
     this.logger.warn(`${problem}: ${detail}`);
   }
 
+  /** Call it before the first connection. The application's logger may not be in place at construction. */
+  start({ ofOptions, logged }: Warnings): void {
+    this.logged = logged;
+    for (const warning of ofOptions) this.warnFirstTime(warning);
+  }
+
   /** Reports `cause` as the reason for `what`, a sentence without its full stop. */
   failure(what: string, cause: unknown): void {
     const code = cause instanceof StompError ? cause.code : 'STOMP_HANDLER_FAILED';
@@ -41,6 +54,7 @@ export class Reporter extends Emitter<StompEvents> {
   follow(connection: StompConnection, role: ConnectionRole): void {
     connection.on('error', (error) => this.error(error));
     connection.on('brokerError', (error, frame) => this.emit('brokerError', error, frame));
+    connection.onWarning((warning) => this.warnFirstTime(warning));
     connection.onStall((stall) => {
       if (stall) this.logger.warn(stall.message);
       else if (connection.connected) this.logger.log(`${connection.info?.endpoint} is confirming again.`);
@@ -48,11 +62,19 @@ export class Reporter extends Emitter<StompEvents> {
     if (role === 'main') this.followStatus(connection);
   }
 
+  private warnFirstTime(warning: string): void {
+    if (!this.logged.has(warning)) this.logger.warn(warning);
+    this.logged.add(warning);
+  }
+
   private followStatus(connection: StompConnection): void {
     let lostAt: number | undefined;
     let lastFailure = '';
 
     connection.on('connect', (info) => {
+      const { dialect, settings } = connection;
+      const warning = dialect && !settings.dialect && warningForUnknownBroker(dialect, info.server);
+      if (warning) this.warnFirstTime(warning);
       this.status.next(StompStatus.CONNECTED);
       this.emit('connect', info);
     });

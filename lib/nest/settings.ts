@@ -12,6 +12,7 @@ import { canBeDestination } from '../messaging/patterns.js';
 import { checkPropagate } from '../messaging/propagation.js';
 import type { StompAckPolicy } from './context/stomp.context.js';
 import type { StompOptions } from './options.js';
+import type { Warnings } from './reporter.js';
 
 /** The options of a server or a client, checked. */
 export interface TransportSettings {
@@ -20,16 +21,23 @@ export interface TransportSettings {
   /** The same for a server and a client of one connection. A client joins only such a server's transactions. */
   readonly identity: string;
   readonly clock: Clock;
-}
-
-/** For a limit that a handler may lift again where the module has set one. */
-function orInfinity(limit: check.Check<number>): check.Check<number> {
-  return (value, name) => (value === Infinity || value === 'Infinity' ? Infinity : limit(value, name));
+  readonly warnings: Warnings;
 }
 
 function orFunction<Callback, Value>(other: check.Check<Value>): check.Check<Callback | Value> {
   return (value, name) => (typeof value === 'function' ? (value as Callback) : other(value, name));
 }
+
+/** `true` asks for the default queue. */
+const deadLetter: check.Check<string | false | undefined> = (value, name) => {
+  const keyword = String(check.keywordOf(value));
+  if (keyword === 'true' || keyword === 'false') return check.boolean(value, name) && undefined;
+  if (typeof value === 'string' && /^(?:[01]|on|off|yes|no|none|disabled)$/.test(keyword)) {
+    const readings = `write true or false, or /queue/${keyword} for a queue of that name`;
+    throw check.invalidOption(name, `is "${value}", which is ambiguous: ${readings}`);
+  }
+  return check.exactName(value, name);
+};
 
 const CONSUMER_CHECKS = {
   prefetch: SUBSCRIPTION_CHECKS.prefetch,
@@ -43,20 +51,20 @@ const CONSUMER_CHECKS = {
       inProcess: check.boolean,
     }),
   ),
-  deadLetter: (value: unknown, name: string) => value !== false && check.nonEmptyString(value, name),
+  deadLetter,
   ack: check.oneOf(['auto', 'manual']),
-  timeout: orInfinity(check.duration(1)),
+  timeout: check.orInfinity(check.duration(1)),
   breaker: check.booleanOr(
     check.shape({
       failures: check.integer(1),
       delay: check.duration(1),
       maxDelay: check.duration(1),
-      giveUpAfter: orInfinity(check.duration()),
-      maxHold: orInfinity(check.duration(1)),
+      giveUpAfter: check.orInfinity(check.duration()),
+      maxHold: check.orInfinity(check.duration(1)),
     }),
   ),
-  maxCrashes: orInfinity(check.integer(1)),
-  orderBy: orFunction<() => unknown, string>(check.nonEmptyString),
+  maxCrashes: check.orInfinity(check.integer(1)),
+  orderBy: orFunction<() => unknown, string>(check.exactName),
 };
 
 export const HANDLER_CHECKS = { ...CONSUMER_CHECKS, ...SUBSCRIPTION_CHECKS };
@@ -81,7 +89,7 @@ const checkOptions = check.shape({
   ...CONNECTION_CHECKS,
   ...CONSUMER_CHECKS,
   name: check.nonEmptyString,
-  destinations: check.recordOf(check.nonEmptyString),
+  destinations: check.recordOf(check.exactName),
   handlers: check.recordOf(check.shape(HANDLER_CHECKS)),
   sends: check.shape({ events: patterns, requests: patterns, delayed: patterns }),
   ackPolicy: check.callable<StompAckPolicy>(),
@@ -94,9 +102,22 @@ const checkOptions = check.shape({
   telemetry: check.boolean,
 });
 
+const warningsByOptions = new WeakMap<StompOptions, Warnings>();
+
 export function resolveTransportSettings(given: StompOptions): TransportSettings {
   const options = { ...checkOptions(given, ''), url: given.url };
   const engine = resolveSettings(options);
   const brokers = engine.endpoints.map(({ label, vhost }) => `${label} ${vhost}`).sort();
-  return { options, engine, identity: JSON.stringify([options.name, brokers]), clock: clockOf(given) };
+  const warnings = warningsByOptions.get(given) ?? { ofOptions: warningsOfUnset(given), logged: new Set() };
+  warningsByOptions.set(given, warnings);
+  const identity = JSON.stringify([options.name, brokers]);
+  return { options, engine, identity, clock: clockOf(given), warnings };
+}
+
+function warningsOfUnset({ destinations = {} }: StompOptions): string[] {
+  const unset = Object.keys(destinations).filter((pattern) => destinations[pattern] === undefined);
+  return unset.map(
+    (pattern) =>
+      `Option "destinations.${pattern}" is undefined, perhaps because a variable is not set. So the pattern "${pattern}" uses the destination of its own name.`,
+  );
 }

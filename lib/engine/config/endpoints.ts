@@ -2,6 +2,7 @@ import type { ConnectionOptions } from 'node:tls';
 import * as check from '../../common/option-checks.js';
 import type { StompError } from '../../protocol/error.js';
 import type { StompHeartbeat } from '../../protocol/negotiation.js';
+import { isJavaTransportParameter, parseFailoverQuery, warningOfIgnored } from './java-parameters.js';
 import type { StompCredentials, StompEndpoint, StompReconnectOptions } from './options.js';
 
 /** One broker to try. */
@@ -23,25 +24,32 @@ type Overrides = Omit<StompEndpoint, 'url'>;
 const PLAIN_SCHEMES = ['stomp', 'tcp', 'stomp+nio', 'ws'];
 const TLS_SCHEMES = ['stomp+ssl', 'stomps', 'ssl', 'stomp+nio+ssl', 'wss'];
 const FAILOVER = /^failover:(?:\/\/)?(?:\((.*)\)(?:\?(.*))?|([^(].*))$/is;
-const BETWEEN_URLS = /,(?=\s*[a-z+]+:\/\/)/i;
+const BETWEEN_URLS = /,(?=\s*["']?[a-z+]+:\/\/)/i;
 
 /** Reads the `url` option. `failover` holds the reconnect settings that a `failover:` URL gave. */
 export function parseEndpoints(
   entries: readonly StompEndpoint[],
   shared: Overrides,
   heartbeat: Partial<StompHeartbeat>,
-): { endpoints: Endpoint[]; failover: StompReconnectOptions } {
+): { endpoints: Endpoint[]; failover: StompReconnectOptions; warnings: string[] } {
+  const ignored = new Set<string>();
   let failover: StompReconnectOptions = {};
   const endpoints = entries.flatMap(({ url, ...own }) => {
-    const [isFailover, inParentheses, query, bare] = FAILOVER.exec(url.trim()) ?? [];
-    if (isFailover) failover = parseFailoverQuery(query);
+    check.refuseQuotes(url, 'url');
+    const [isFailover, inParentheses, query = '', bare] = FAILOVER.exec(url.trim()) ?? [];
+    if (isFailover) failover = parseFailoverQuery(query, ignored);
     const urls = (inParentheses ?? bare ?? url).split(BETWEEN_URLS);
-    return urls.map((text) => parseEndpoint(text.trim(), { ...shared, ...own }, heartbeat));
+    return urls.map((text) => parseEndpoint(text.trim(), { ...shared, ...own }, heartbeat, ignored));
   });
-  return { endpoints, failover };
+  return { endpoints, failover, warnings: ignored.size > 0 ? [warningOfIgnored(ignored)] : [] };
 }
 
-function parseEndpoint(text: string, overrides: Overrides, heartbeat: Partial<StompHeartbeat>): Endpoint {
+function parseEndpoint(
+  text: string,
+  overrides: Overrides,
+  heartbeat: Partial<StompHeartbeat>,
+  ignored: Set<string>,
+): Endpoint {
   const url = parseUrl(text);
   const scheme = url.protocol.slice(0, -1);
   const isWebSocket = scheme.startsWith('ws');
@@ -52,8 +60,11 @@ function parseEndpoint(text: string, overrides: Overrides, heartbeat: Partial<St
   const interval = seconds === undefined ? 10_000 : 1000 * check.number(0, 2e6)(seconds, 'url?heartbeat');
   const vhost = takeParameter(url, 'vhost') ?? (isWebSocket ? '' : decode(url.pathname.slice(1)));
   // The rest of a WebSocket URL is the HTTP server's business.
-  const [unknown] = isWebSocket ? [] : url.searchParams.keys();
-  if (unknown !== undefined) throw badUrl(`has the unknown parameter "${unknown}": use heartbeat or vhost`);
+  for (const name of isWebSocket ? [] : url.searchParams.keys()) {
+    if (!isJavaTransportParameter(name))
+      throw badUrl(`has the unknown parameter "${name}": use heartbeat or vhost`);
+    ignored.add(name);
+  }
 
   const address = `${url.hostname}:${port}${isWebSocket ? url.pathname : ''}`;
   return {
@@ -74,6 +85,7 @@ function parseEndpoint(text: string, overrides: Overrides, heartbeat: Partial<St
 
 /** No error shows the text, which may hold a passcode. */
 function parseUrl(text: string): URL {
+  if (/^["'`“]/.test(text)) throw badUrl('starts with quotes, which are part of its value: remove them');
   const scheme = /^([a-z][a-z+]*):\/\//i.exec(text)?.[1]?.toLowerCase();
   const schemes = [...PLAIN_SCHEMES, ...TLS_SCHEMES];
   if (scheme === undefined) throw badUrl('must look like stomp://login:passcode@host:61613');
@@ -85,27 +97,12 @@ function parseUrl(text: string): URL {
   if (!url?.hostname || `${url.pathname}${url.search}${url.hash}`.includes('@')) {
     throw badUrl('is not a valid URL: check the host and port, and percent-encode the login and passcode');
   }
+  if (url.hostname === 'undefined' || /[${},;"']/.test(url.hostname)) {
+    throw badUrl(
+      'has a host that is not a name: set each variable in it, and give each broker a URL of its own',
+    );
+  }
   return url;
-}
-
-function parseFailoverQuery(query = ''): StompReconnectOptions {
-  const given = check.shape({
-    randomize: check.boolean,
-    initialReconnectDelay: check.duration(),
-    maxReconnectDelay: check.duration(),
-    maxReconnectAttempts: check.integer(-1),
-    useExponentialBackOff: check.boolean,
-    backOffMultiplier: check.number(1),
-  })(Object.fromEntries(new URLSearchParams(query)), 'url');
-
-  const options = {
-    randomize: given.randomize ?? true,
-    delay: given.initialReconnectDelay,
-    maxDelay: given.maxReconnectDelay,
-    attempts: given.maxReconnectAttempts === -1 ? Infinity : given.maxReconnectAttempts,
-    multiplier: given.useExponentialBackOff === false ? 1 : given.backOffMultiplier,
-  };
-  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
 }
 
 function takeParameter(url: URL, name: string): string | undefined {

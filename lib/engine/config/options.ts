@@ -67,6 +67,11 @@ export interface StompConnectionOptions extends StompCredentials {
   credentials?: () => StompCredentials | Promise<StompCredentials>;
   /** Default: recognised from the broker's CONNECTED frame. */
   dialect?: StompDialect;
+  /**
+   * On Artemis, `/queue/orders` is the address `orders` and `/topic/news` is `news`, as JMS clients name them, also on
+   * an acceptor without prefixes. Other brokers ignore it. Default `false`.
+   */
+  jmsNames?: boolean;
   /** Default: 10000 ms both ways. `false` is none. */
   heartbeat?: StompHeartbeatOptions | boolean;
   /** Milliseconds for one attempt, up to CONNECTED. Default 10000. */

@@ -1,5 +1,6 @@
 import type { ConnectionOptions } from 'node:tls';
 import * as check from '../../common/option-checks.js';
+import { tlsOptions } from '../../common/tls-options.js';
 import { DIALECTS } from '../../dialects/detection.js';
 import type { Dialect, StompDialect } from '../../dialects/dialect.js';
 import { namespaceFault } from '../../dialects/namespace.js';
@@ -38,6 +39,9 @@ export interface Settings extends Pick<
   readonly versions: readonly StompVersion[];
   readonly connectCommand: string;
   readonly receipts: boolean;
+  readonly jmsNames: boolean;
+  /** About options that are accepted, but may not do what their author expects. */
+  readonly warnings: readonly string[];
 }
 
 /** A value that CONNECT can carry, where nothing is escaped. */
@@ -56,11 +60,8 @@ export function checkCredentials(given: unknown): StompCredentials {
   return check.shape({ login: oneLine, passcode: oneLine })({ login, passcode }, 'credentials');
 }
 
-const durationOrForever: check.Check<number> = (value, name) =>
-  value === Infinity || value === 'Infinity' ? Infinity : check.duration()(value, name);
-
 const namespace: check.Check<string> = (value, name) => {
-  const fault = namespaceFault(check.nonEmptyString(value, name));
+  const fault = namespaceFault(check.exactName(value, name));
   if (fault !== undefined) throw check.invalidOption(name, fault);
   return value as string;
 };
@@ -69,7 +70,7 @@ const HOST_CHECKS = {
   login: oneLine,
   passcode: oneLine,
   vhost: oneLine,
-  tls: check.booleanOr(check.object<ConnectionOptions>()),
+  tls: check.booleanOr(tlsOptions<ConnectionOptions>()),
 };
 
 const endpoint: check.Check<StompEndpoint> = (value, name) => {
@@ -89,7 +90,7 @@ export const CONNECTION_CHECKS = {
     check.shape({ outgoing: check.duration(), incoming: check.duration(), tolerance: check.number(1) }),
   ),
   connectTimeout: check.duration(1),
-  startTimeout: durationOrForever,
+  startTimeout: check.orInfinity(check.duration()),
   reconnect: check.booleanOr(
     check.shape({
       attempts: check.integer(0),
@@ -103,9 +104,10 @@ export const CONNECTION_CHECKS = {
   maxFrameSize: check.integer(1, 2 ** 30),
   maxPendingBytes: check.integer(0),
   gracePeriod: check.duration(),
-  versions: check.listOf(check.oneOf(VERSIONS)),
+  versions: check.commaListOf(check.oneOf(VERSIONS)),
   connectCommand: check.oneOf(['CONNECT', 'STOMP']),
   receipts: check.boolean,
+  jmsNames: check.boolean,
   contentLength: check.boolean,
   createStream: check.callable<Option<'createStream'>>(),
   trace: check.callable<Option<'trace'>>(),
@@ -123,7 +125,7 @@ export function resolveSettings(options: StompConnectionOptions): Settings {
   const given = check.shape(CONNECTION_CHECKS)(Object.fromEntries(own), '');
   const { url = [{ url: 'stomp://localhost:61613' }], login, passcode, vhost, tls } = given;
   const heartbeat = given.heartbeat === false ? { outgoing: 0, incoming: 0 } : groupOf(given.heartbeat);
-  const { endpoints, failover } = parseEndpoints(url, { login, passcode, vhost, tls }, heartbeat);
+  const { endpoints, failover, warnings } = parseEndpoints(url, { login, passcode, vhost, tls }, heartbeat);
 
   return {
     connectTimeout: 10_000,
@@ -135,8 +137,10 @@ export function resolveSettings(options: StompConnectionOptions): Settings {
     versions: VERSIONS,
     connectCommand: 'CONNECT',
     receipts: true,
+    jmsNames: false,
     ...given,
     endpoints,
+    warnings,
     connectHeaders: withClientIdIn(given.namespace, given.connectHeaders ?? {}),
     dialect: given.dialect && DIALECTS[given.dialect],
     heartbeatTolerance: heartbeat.tolerance ?? 2,

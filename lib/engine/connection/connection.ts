@@ -2,7 +2,9 @@ import { Emitter } from '../../common/emitter.js';
 import { invalidOption } from '../../common/option-checks.js';
 import { aborted, onAbort } from '../../common/waiting.js';
 import type { Dialect } from '../../dialects/dialect.js';
+import { warningForGroups } from '../../dialects/known-losses.js';
 import { requireNamespace } from '../../dialects/namespace.js';
+import { NO_ANSWER, type Access, type AccessQuestion } from '../../dialects/probing.js';
 import { StompError } from '../../protocol/error.js';
 import type { StompConnectionEvents, StompConnectionInfo } from '../config/events.js';
 import { SessionManager } from './session-manager.js';
@@ -18,6 +20,7 @@ import {
   type StompPutBackResult,
 } from '../sending/put-back.js';
 import { Send, SendAtomically, type Done } from '../sending/operations.js';
+import { checkAccess } from '../probes/access.js';
 import { resolveSettings, type Settings } from '../config/settings.js';
 import { toSubscribeRequest, type StompSubscribeOptions } from '../receiving/subscribe-options.js';
 import { Subscriber } from '../receiving/subscriber.js';
@@ -57,6 +60,7 @@ export class StompConnection extends Emitter<StompConnectionEvents> {
   /** Connects for the first time. If that fails or is aborted, the connection is closed. */
   async open({ signal }: StompWaitOptions = {}): Promise<void> {
     const stopListening = onAbort(signal, (signal) => this.#sessions.end(aborted('the connection', signal)));
+    for (const warning of this.settings.warnings) this.#sessions.warn(warning);
     await this.#sessions.open().finally(stopListening);
   }
 
@@ -110,6 +114,7 @@ export class StompConnection extends Emitter<StompConnectionEvents> {
     if (listener) subscription.addListener(listener);
     subscribers.set(id, subscriber);
     await subscriber.start();
+    if (request.group !== undefined) this.#warnOfPurges();
     return subscription;
   }
 
@@ -176,6 +181,17 @@ export class StompConnection extends Emitter<StompConnectionEvents> {
     this.#sessions.stalls.on('change', listener);
   }
 
+  /** @internal Gives `listener` each warning once. Without a listener they are process warnings. */
+  onWarning(listener: (warning: string) => void): void {
+    this.#sessions.onWarning = listener;
+  }
+
+  /** @internal Finds out whether a destination can be used, on a socket of its own. It never rejects. */
+  async checkAccess(question: AccessQuestion): Promise<Access> {
+    const { session } = this.#sessions;
+    return session?.open ? checkAccess(session.dialect, session.prober.ask, question) : NO_ANSWER;
+  }
+
   /** @internal Ends the session in good order, so that the broker takes its messages back, and reconnects at once. */
   endSession(reason: string): void {
     void this.#sessions.endSession(reason);
@@ -192,5 +208,11 @@ export class StompConnection extends Emitter<StompConnectionEvents> {
   /** @internal */
   confirmed(start: (done: Done) => unknown): Promise<void> {
     return new Promise((resolve, reject) => start((error) => (error ? reject(error) : resolve())));
+  }
+
+  #warnOfPurges(): void {
+    const hosts = this.settings.endpoints.map(({ host }) => host);
+    const warning = this.dialect && warningForGroups(hosts, this.dialect);
+    if (warning) this.#sessions.warn(warning);
   }
 }

@@ -18,6 +18,15 @@ const MIN_DISCONNECT_WAIT = 500;
 /** Warnings name destinations, of which there can be any number. */
 const MAX_WARNINGS = 100;
 
+const processWarnings = new Set<string>();
+
+/** Once for each process, because many short connections may be made with the same options. */
+function warnProcess(warning: string): void {
+  if (processWarnings.has(warning) || processWarnings.size >= MAX_WARNINGS) return;
+  processWarnings.add(warning);
+  process.emitWarning(warning, 'StompWarning');
+}
+
 /** Keeps a connection's pending sends and subscriptions, and moves them to each new session. */
 export class SessionManager implements SessionListener, SubscriberOwner {
   readonly pendingSends: PendingSends;
@@ -28,7 +37,7 @@ export class SessionManager implements SessionListener, SubscriberOwner {
   /** Set once the connection takes no new work. It is the error that such work gets. */
   refusal: StompError | undefined;
 
-  onWarning = (warning: string): void => process.emitWarning(warning, 'StompWarning');
+  onWarning = warnProcess;
 
   private readonly warnings = new Set<string>();
   private readonly connector: Connector;

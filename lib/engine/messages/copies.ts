@@ -68,9 +68,10 @@ export function deadLetterCopies(
   const choices = [all, short, vital];
   return choices
     .filter((kept, index) => kept.length !== choices[index - 1]?.length)
-    .map((kept) =>
-      withHeaders(message, destination, [...definedOf(added), ...noteOfDropped(all, kept), ...kept]),
-    );
+    .map((kept) => ({
+      ...withHeaders(message, destination, [...definedOf(added), ...noteOfDropped(all, kept), ...kept]),
+      deadLetterOf: message.source.spec,
+    }));
 }
 
 /** Sends the first of `copies` that the broker takes. It goes on to the next only after an error with one of `codes`. */

@@ -24,7 +24,8 @@ export async function checkAccess(dialect: Dialect, ask: Ask, question: AccessQu
   try {
     const frames = framesFor(dialect, question);
     if (dialect.checkAccess) return await dialect.checkAccess(ask, question);
-    if (!dialect.takesNothing) return NOT_CHECKED;
+    if (!dialect.confirmsBeforeCommit || (question.use === 'subscribe' && !dialect.takesNothing))
+      return NOT_CHECKED;
     if (question.group !== undefined) return WOULD_CREATE_GROUP;
     const { outcome, brokerMessage: reason } = await ask({ frames });
     if (outcome !== 'refused') return outcome === 'accepted' ? ACCESS_OK : NO_ANSWER;
@@ -35,12 +36,18 @@ export async function checkAccess(dialect: Dialect, ask: Ask, question: AccessQu
 }
 
 /** Throws if the broker cannot do what is asked. */
-function framesFor(dialect: Dialect, { use, destination, group }: AccessQuestion): ProbeFrame[] {
+function framesFor(dialect: Dialect, { use, destination, group, selector }: AccessQuestion): ProbeFrame[] {
   if (use === 'send') {
     const headers = dialect.sendHeaders({ destination, headers: {}, body: '', persistent: false });
     return rolledBackSend({ ...headers, ...CONFIRMED });
   }
   // The user's own headers are left out, because they could make the subscription durable or exclusive.
-  const headers = dialect.subscribeHeaders({ destination, group, ack: 'client-individual', prefetch: 1 });
+  const headers = dialect.subscribeHeaders({
+    destination,
+    group,
+    selector,
+    ack: 'client-individual',
+    prefetch: 1,
+  });
   return briefSubscription({ ...headers, ...dialect.takesNothing });
 }

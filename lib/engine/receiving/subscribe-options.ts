@@ -29,16 +29,23 @@ export interface SubscribeRequest extends SubscriptionSpec {
 const RESERVED = ['destination', 'id', 'ack', 'receipt'];
 
 const group: check.Check<string> = (value, name) => {
-  const text = check.string(value, name);
+  const text = check.exactName(value, name);
   // It becomes one word of a queue's name.
   if (/^[\w-]+$/.test(text)) return text;
   throw check.invalidOption(name, 'must consist of letters, digits, "_" and "-"');
 };
 
+const selector: check.Check<string> = (value, name) => {
+  const text = check.definedString(value, name);
+  // A broker may read a whole condition in quotes as one name, which matches no message.
+  if (/[\s=<>]/.test(text.trim())) check.refuseQuotes(text, name);
+  return text;
+};
+
 export const SUBSCRIPTION_CHECKS = {
   prefetch: check.integer(1, 65_535),
   group,
-  selector: check.nonEmptyString,
+  selector,
   headers: check.object<StompHeaderValues>(),
 };
 

@@ -1,3 +1,4 @@
+import { isInQuotes } from '../../common/option-checks.js';
 import { detectDialect, isClientIdInUse } from '../../dialects/detection.js';
 import type { Dialect } from '../../dialects/dialect.js';
 import { generic } from '../../dialects/generic.js';
@@ -182,10 +183,23 @@ function refusal(frame: StompFrame, asked: StompHeaders): StompError {
   }
   const advice = isClientIdInUse(brokerMessage)
     ? 'Another connection has this "client-id", and the broker admits one at a time.'
-    : `Check the login, the passcode and the vhost, which is "${asked.host}".`;
+    : `Check the login, the passcode and the vhost, which is "${asked.host}".${typingHints(asked)}`;
   return new StompError('STOMP_LOGIN_REFUSED', `it refused the login (${brokerMessage}). ${advice}`, {
     brokerMessage,
   });
+}
+
+/** A login or a passcode may be any text, so these become suspect only once the broker has refused them. */
+function typingHints(connect: StompHeaders): string {
+  const hints = (['login', 'passcode'] as const).map((name) => {
+    const value = connect[name];
+    if (value === undefined) return '';
+    if (['', 'undefined', 'null'].includes(value))
+      return ` The ${name} seems to come from a variable that is not set.`;
+    if (isInQuotes(value)) return ` The ${name} is in quotes, which count as part of it.`;
+    return value === value.trim() ? '' : ` The ${name} starts or ends with a space.`;
+  });
+  return hints.join('');
 }
 
 function closedEarly(cause: unknown): StompError {

@@ -7,6 +7,8 @@ const HIDDEN = '***';
 /** So much of a passcode is no coincidence: it is hidden also inside a word, and where the rest was cut off. */
 const TELLING_LENGTH = 8;
 const LETTER = /[a-z]/;
+/** An escape such as `\c` or `%3a` ends in a letter, but stands for a separator. */
+const ESCAPE = /(?:\\[cnrt]|%[\dA-Fa-f]{2})$/;
 /** The session depends on these, and a passcode such as "1" must not spoil them. */
 const PROTOCOL_HEADERS = new Set(['version', 'heart-beat', 'receipt-id', 'content-length']);
 
@@ -78,7 +80,9 @@ function hide(text: string, spelling: string, spellings: readonly string[]): str
   for (let start = text.indexOf(opening); start !== -1;) {
     const end = Math.max(...spellings.map((other) => endOfAgreement(text, start, other)));
     // A short match inside a word is a coincidence. Hiding it would garble the text, and reveal the passcode.
-    const isInWord = LETTER.test(text.charAt(start - 1)) || LETTER.test(text.charAt(end));
+    const followsLetter =
+      LETTER.test(text.charAt(start - 1)) && !ESCAPE.test(text.slice(Math.max(start - 3, 0), start));
+    const isInWord = followsLetter || LETTER.test(text.charAt(end));
     const isSecret = opening.length === TELLING_LENGTH || !isInWord;
     if (isSecret) {
       shown += text.slice(done, start) + HIDDEN;

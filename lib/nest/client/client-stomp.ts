@@ -33,6 +33,8 @@ export class ClientStomp extends ClientProxy<StompEvents> implements OnApplicati
   readonly #events: EventSender;
   readonly #requests: Requests;
   #closing: Promise<void> | undefined;
+  /** How often `close()` has been called. */
+  #closes = 0;
   /** Set later than `#closing`, once the events that were being serialized have been sent. */
   #isShut = false;
 
@@ -44,6 +46,7 @@ export class ClientStomp extends ClientProxy<StompEvents> implements OnApplicati
     ));
     const telemetry = new Telemetry(settings.options, () => this.#connections.main.current?.info);
     this.#connections = new ClientConnections(settings.options, (connection, role) => {
+      this.#reporter.start(settings.warnings);
       this.#reporter.follow(connection, role);
       connection.on('disconnect', (error) => this.#requests.failSentOn(connection, error));
     });
@@ -64,7 +67,10 @@ export class ClientStomp extends ClientProxy<StompEvents> implements OnApplicati
 
   /** Connects now instead of on first use, or again after `close()`. */
   async connect(): Promise<StompConnection> {
+    const closes = this.#closes;
     if (this.#closing) await this.#closing;
+    // The later call wins.
+    if (this.#closes !== closes) throw this.#closed();
     this.#closing = undefined;
     this.#isShut = false;
     const connection = this.#connections.main.get();
@@ -148,6 +154,7 @@ export class ClientStomp extends ClientProxy<StompEvents> implements OnApplicati
 
   /** Waits up to `gracePeriod` for unconfirmed emits, fails pending requests, and disconnects. */
   close(): Promise<void> {
+    this.#closes++;
     return (this.#closing ??= this.#shutDown());
   }
 

@@ -242,6 +242,7 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
     );
     const isInitializing = (): boolean => this.#application?.isInitializing ?? false;
     const isPaused = (destination: string): boolean => this.#paused.has(destination);
+    this.#reporter.start(this.#settings.warnings);
     this.#listener = new Listener(this.#settings, configs, this.#reporter, invoker, {
       isInitializing,
       isPaused,
