@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { deferred, eventually, unique, useBroker } from '../../support/index.js';
+import { afterTest, deferred, eventually, unique, useBroker } from '../../support/index.js';
 import {
   fail,
   firstIn,
@@ -141,4 +141,36 @@ it('a rolling restart neither loses nor repeats a message', async () => {
 
   expect(handled).toHaveLength(1000);
   expect(await leftIn(broker.url, queue)).toEqual([]);
+});
+
+it('a closing instance leaves requests and events to another while an unrelated event still runs', async () => {
+  const [slow, requests, events] = [newQueue(), newQueue(), newQueue()];
+  const [started, released] = [deferred(), deferred()];
+  const [answered, handled] = [[] as number[], [] as number[]];
+  const shared = () => [
+    onRequest(requests, (n: number) => (answered.push(n), n)),
+    onEvent(events, (n: number) => handled.push(n)),
+  ];
+  const unrelated = onEvent(slow, () => (started.resolve(), released.promise));
+  const closing = await serve({ url: broker.url, gracePeriod: 60_000 }, unrelated, ...shared());
+  afterTest(() => released.resolve());
+  const other = await serve(broker.url, ...shared());
+  const caller = newClient({ url: broker.url, requestTimeout: 10_000 });
+  await last(caller.emit(slow, 'slow'));
+  await started.promise;
+  await last(caller.send(requests, 0));
+
+  const replies = Promise.all(range(100).map((n) => last(caller.send(requests, n + 1))));
+  for (const n of range(100)) caller.emit(events, n);
+  await eventually(() => expect(answered.length).toBeGreaterThan(1));
+  const closed = closing.app.close();
+  const later = Promise.all(range(100).map((n) => last(caller.send(requests, n + 101))));
+
+  expect([0, ...(await replies), ...(await later)]).toEqual(range(201));
+  await eventually(() => expect(handled).toHaveLength(100));
+  released.resolve();
+  await closed;
+  await other.app.close();
+  expect([answered.length, handled.length]).toEqual([201, 100]);
+  for (const queue of [slow, requests, events]) expect(await leftIn(broker.url, queue)).toEqual([]);
 });

@@ -4,7 +4,7 @@ import { metrics, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
 import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics';
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node';
 import { StompRecordBuilder } from '../../../lib/index.js';
-import { eventually, RawPeer, unique, useBroker } from '../../support/index.js';
+import { deferred, eventually, RawPeer, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 import { ask, emit, fail, failOnce, onEvent, onRequest, openClient, watch } from './harness.js';
 
@@ -228,6 +228,9 @@ test('metrics count each message once, and time each run', async () => {
       .map(({ value, attributes }) => [attributes['error.type'], (value as any).count ?? value]),
   ]);
   expect(Object.fromEntries(counts.filter(([, points]) => points!.length > 0))).toEqual({
+    'messaging.stomp.running.messages': [[undefined, 0]],
+    'messaging.stomp.waiting.messages': [[undefined, 0]],
+    'messaging.stomp.oldest_run.age': [[undefined, 0]],
     'messaging.client.sent.messages': [[undefined, 1]],
     'messaging.client.operation.duration': [[undefined, 1]],
     'messaging.client.consumed.messages': [[undefined, 1]],
@@ -246,4 +249,25 @@ test('telemetry: false records nothing, and adds no header', async () => {
 
   await traced(async () => expect(await ask(client, destination, {})).not.toHaveProperty('traceparent'));
   expect([...named(`send ${destination}`), ...named(`process ${destination}`)]).toEqual([]);
+});
+
+test('gauges show running and waiting messages and the age of the oldest run, and zero after the end', async () => {
+  const [queue, released] = [`/queue/${unique()}`, deferred()];
+  const controllers = [onEvent(queue, { concurrency: 2 }, () => released.promise)];
+  const { app, client } = await startApp({ url: broker.url, gracePeriod: 0 }, { controllers });
+  const gauges = async () => [
+    ...(await counted('messaging.stomp.running.messages', queue)),
+    ...(await counted('messaging.stomp.waiting.messages', queue)),
+    ...(await counted('messaging.stomp.oldest_run.age', queue)),
+  ];
+  for (const n of [1, 2, 3, 4, 5]) await emit(client, queue, n);
+
+  await eventually(async () => {
+    const [running, waiting, seconds] = await gauges();
+    expect([running, waiting]).toEqual([2, 3]);
+    expect(seconds).toBeGreaterThan(0.02);
+    expect(seconds).toBeLessThan(15);
+  });
+  await app.close();
+  expect(await gauges()).toEqual([0, 0, 0]);
 });
