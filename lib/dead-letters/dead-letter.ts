@@ -1,18 +1,7 @@
 import { createHash } from 'node:crypto';
-import { messageIdOf, PUBLISHED_TO, type BrokerDeadLetter, type StompMessage } from '../engine/internal.js';
-import { MESSAGE_ID } from '../messaging/wire.js';
+import { messageIdOf, type BrokerDeadLetter, type StompMessage } from '../engine/internal.js';
 import type { StompHeaders } from '../protocol/frame.js';
-
-/** The headers that say where and why the transport gave a message up. A replay has none of them. */
-export const FAILURE_HEADERS = {
-  origin: 'x-original-destination',
-  group: 'x-consumer-group',
-  subscribedTo: 'x-subscribed-to',
-  reason: 'x-error-message',
-  attempts: 'x-attempts',
-  failedAt: 'x-failed-at',
-  errorType: 'x-error-type',
-} as const;
+import { FAILURE_HEADERS, MESSAGE_ID, PUBLISHED_TO } from '../protocol/transport-headers.js';
 
 /** Users have noted ids that earlier releases made from these headers, so the list must stay as it is. */
 const DIGEST_HEADERS = (['origin', 'group', 'subscribedTo', 'reason', 'attempts', 'failedAt'] as const).map(

@@ -2,14 +2,12 @@ import { isUtf8 } from 'node:buffer';
 import { isUint8Array } from 'node:util/types';
 import { aborted, onAbort } from '../common/waiting.js';
 import { declaredCharset, decompress, type AddedHeaders } from '../engine/internal.js';
-import { MESSAGE_ID } from '../messaging/wire.js';
 import { messageOf, StompError } from '../protocol/error.js';
 import { DEFAULT_MAX_FRAME_SIZE, type StompHeaders } from '../protocol/frame.js';
+import { EDITED_AT, MESSAGE_ID } from '../protocol/transport-headers.js';
 import type { StompDeadLetter } from './dead-letter.js';
 import type { StompReplayOptions } from './options.js';
 
-/** On a replay whose body was replaced: when that happened. */
-const EDITED_AT = 'x-edited-at';
 const CHARSET = /(;\s*charset\s*=\s*)["']?[^\s"';]+["']?/i;
 
 /** A new body for a dead letter, and the headers that must change with it. */

@@ -55,6 +55,8 @@ export interface StompReplayOptions extends StompDropOptions {
   to?: string;
   /** The most messages a second. Default: no limit. */
   rate?: number;
+  /** Also replays those whose copy a filter on the broker may drop, which would lose them. Default `false`. */
+  force?: boolean;
   /**
    * Gives the body to send in place of the dead letter's own, or `undefined` to send that unchanged. If it throws,
    * the dead letter stays in its queue. Default: none.
@@ -97,6 +99,7 @@ export const checkReplayOptions = check.shape({
   ...DROP_CHECKS,
   to: check.nonEmptyString,
   rate: check.number(0.001),
+  force: check.boolean,
   transform: check.callable<StompReplayOptions['transform']>(),
 });
 

@@ -1,7 +1,8 @@
-import { deadLetterQueueOf, isInNamespace, PUBLISHED_TO, type BrokerDeadLetter } from '../engine/internal.js';
+import { deadLetterQueueOf, isInNamespace, type BrokerDeadLetter } from '../engine/internal.js';
 import { quote, StompError } from '../protocol/error.js';
 import type { StompHeaders } from '../protocol/frame.js';
-import { FAILURE_HEADERS, type StompDeadLetter } from './dead-letter.js';
+import { FAILURE_HEADERS, PUBLISHED_TO } from '../protocol/transport-headers.js';
+import type { StompDeadLetter } from './dead-letter.js';
 import type { OpenQueue } from './open-queue.js';
 import type { Match } from './scan.js';
 

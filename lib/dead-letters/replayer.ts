@@ -1,8 +1,19 @@
 import { sleep } from '../common/waiting.js';
-import { copyOf, PUBLISHED_TO, type AddedHeaders, type OutgoingMessage } from '../engine/internal.js';
-import { EXPECTS_REPLY, MESSAGE_ID, REQUEST_TIMEOUT } from '../messaging/wire.js';
+import {
+  copyOf,
+  copyRiskOf,
+  type AddedHeaders,
+  type OutgoingMessage,
+  type StompMessage,
+} from '../engine/internal.js';
 import { StompError } from '../protocol/error.js';
-import { FAILURE_HEADERS } from './dead-letter.js';
+import {
+  EXPECTS_REPLY,
+  FAILURE_HEADERS,
+  MESSAGE_ID,
+  PUBLISHED_TO,
+  REQUEST_TIMEOUT,
+} from '../protocol/transport-headers.js';
 import { editOf } from './edited-copy.js';
 import { toDestination } from './options.js';
 import { ReplayRouter, type ReplayTarget } from './replay-router.js';
@@ -54,15 +65,32 @@ export class Replayer {
   ): Promise<OutgoingMessage> {
     const { options, queue, marker } = this.scan;
     const edit = await editOf(letter, options);
-    const copy = copyOf(message, target.address, {
+    const added: AddedHeaders = {
       ...WITHOUT_HISTORY,
       ...(fromBroker && without(queue.rules.deadLetters!.headers)),
       ...(fromBroker?.id && { [MESSAGE_ID]: letter.id }),
       ...target.headers,
       ...edit?.headers,
       ...marker.headers,
-    });
+    };
+    if (!options.force && !target.reasonToKeep) await this.refuseIfFiltered(message, target.address, added);
+    const copy = copyOf(message, target.address, added);
     return edit ? { ...copy, body: edit.body, contentLength: copy.contentLength || edit.isBinary } : copy;
+  }
+
+  /** The broker confirms a copy even if a filter drops it. So a dead letter stays if that could happen. */
+  private async refuseIfFiltered(message: StompMessage, address: string, added: AddedHeaders): Promise<void> {
+    const { options, queue } = this.scan;
+    const risk = copyRiskOf(message, address, added);
+    // The original has passed the filter of its own queue, but not that of another.
+    if (risk === undefined && options.to === undefined) return;
+    const isFiltered = await queue.inspector.isFiltered(address);
+    if (!(isFiltered ?? risk)) return;
+    const finding = isFiltered
+      ? 'Its queue has a filter or a divert.'
+      : 'The broker does not say if its queue has one.';
+    const advice = 'If you know that the copy will arrive, add --force.';
+    throw new StompError('STOMP_UNSUPPORTED', [risk, finding, advice].filter(Boolean).join(' '));
   }
 
   private finish({ letter, message }: Match, error: StompError | undefined): void {

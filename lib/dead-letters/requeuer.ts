@@ -1,5 +1,6 @@
-import { copyOf, type AddedHeaders, type StompMessage } from '../engine/internal.js';
+import { copyOf, copyRiskOf, type AddedHeaders, type StompMessage } from '../engine/internal.js';
 import { StompError } from '../protocol/error.js';
+import { FAILURE_HEADERS } from '../protocol/transport-headers.js';
 import type { OpenQueue } from './open-queue.js';
 import type { RunMarker } from './run-marker.js';
 
@@ -33,9 +34,15 @@ export class Requeuer {
       this.firstError ??= error;
       this.leave(message);
     };
+    const added = { ...this.brokerRecordOf(message), ...this.marker.headers };
+    // A dead letter that the transport wrote is a copy already, so one more copy is no different.
+    const risk =
+      FAILURE_HEADERS.origin in message.headers ? undefined : copyRiskOf(message, this.queue.address, added);
+    if (risk)
+      return this.isPastByteLimit ? done(new StompError('STOMP_UNSUPPORTED', risk)) : this.leave(message);
     let copy;
     try {
-      copy = copyOf(message, this.queue.address, { ...this.brokerRecordOf(message), ...this.marker.headers });
+      copy = copyOf(message, this.queue.address, added);
     } catch (error) {
       return done(error as StompError);
     }
@@ -48,7 +55,7 @@ export class Requeuer {
     if (!cause) return;
     const message =
       `Could not requeue what was read from ${this.queue.label}. This broker drops messages that are read too ` +
-      `often, or stops delivering when too many are open, so use an account that may send there. ${cause.message}`;
+      `often, or stops delivering when too many are open. Requeueing needs the right to send there. ${cause.message}`;
     throw new StompError(cause.code, message, { cause });
   }
 
@@ -59,6 +66,10 @@ export class Requeuer {
     );
   }
 
+  private get isPastByteLimit(): boolean {
+    return this.unacknowledgedBytes > (this.queue.rules.maxUnacknowledgedBytes ?? Infinity);
+  }
+
   private leave(message: StompMessage): void {
     this.unacknowledgedBytes += message.body.length + OVERHEAD_BYTES;
     this.queue.reader.leave(message);
@@ -67,7 +78,7 @@ export class Requeuer {
   private async mustRequeue({ headers }: StompMessage): Promise<boolean> {
     const { address, dialect, rules, inspector } = this.queue;
     if (rules.isNearDeliveryLimit?.(headers, dialect)) return (this.hasMetDeliveryLimit = true);
-    if (this.unacknowledgedBytes <= (rules.maxUnacknowledgedBytes ?? Infinity)) return false;
+    if (!this.isPastByteLimit) return false;
     return (this.isLimited ??= inspector.isLimited(address));
   }
 }

@@ -1,19 +1,18 @@
 import { randomUUID } from 'node:crypto';
 import type { StompHeaders } from '../protocol/frame.js';
-import { FAILURE_HEADERS } from './dead-letter.js';
+import { DLQ_RUN, FAILURE_HEADERS } from '../protocol/transport-headers.js';
 
-const RUN_HEADER = 'x-dlq-run';
 /** How far ahead of ours a service's clock may be for its new dead letters to be recognised by their time. */
 const CLOCK_TOLERANCE_MS = 5000;
 
 /** Tells the dead letters that were there when an operation began from those that came later. */
 export class RunMarker {
   /** Each copy that the operation sends has these. A copy that comes back is recognised whatever the clocks say. */
-  readonly headers: StompHeaders = { [RUN_HEADER]: randomUUID() };
+  readonly headers: StompHeaders = { [DLQ_RUN]: randomUUID() };
   private readonly startedAt = Date.now();
 
   isOwnCopy(headers: StompHeaders): boolean {
-    return headers[RUN_HEADER] === this.headers[RUN_HEADER];
+    return headers[DLQ_RUN] === this.headers[DLQ_RUN];
   }
 
   isNew(headers: StompHeaders): boolean {

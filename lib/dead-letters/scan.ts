@@ -1,7 +1,8 @@
 import { Fifo } from '../common/fifo.js';
 import { aborted } from '../common/waiting.js';
 import type { BrokerDeadLetter, StompMessage } from '../engine/internal.js';
-import { FAILURE_HEADERS, toDeadLetter, type StompDeadLetter } from './dead-letter.js';
+import { FAILURE_HEADERS } from '../protocol/transport-headers.js';
+import { toDeadLetter, type StompDeadLetter } from './dead-letter.js';
 import { filterOf, type Filter } from './filter.js';
 import { openQueue, type OpenQueue } from './open-queue.js';
 import type { StompDeadLetterCounts, StompReplayOptions } from './options.js';

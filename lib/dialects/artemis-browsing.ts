@@ -25,9 +25,24 @@ export const artemisBrowsing: BrowsingRules = {
     const names = await attributeOf(probe, 'broker', 'queueNames');
     return Array.isArray(names) ? queueNamesOf(address).some((name) => names.includes(name)) : undefined;
   },
+  isFiltered,
   stateOf,
   deadLetters: ARTEMIS_DEAD_LETTERS,
 };
+
+async function isFiltered(address: string, probe: Probe): Promise<boolean | undefined> {
+  const queues = await attributeOf(probe, 'broker', 'queueNames');
+  const diverts = Array.isArray(queues) && (await attributeOf(probe, 'broker', 'divertNames'));
+  if (!Array.isArray(queues) || !Array.isArray(diverts)) return undefined;
+  for (const name of queueNamesOf(address).filter((name) => queues.includes(name))) {
+    const filter = await attributeOf(probe, `queue.${name}`, 'filter');
+    if (filter !== null) return filter === undefined ? undefined : true;
+  }
+  const addresses = spellingsOf(partsOf(address)[0]!);
+  for (const name of diverts)
+    if (addresses.includes(String(await attributeOf(probe, `divert.${name}`, 'address')))) return true;
+  return false;
+}
 
 async function stateOf(address: string, probe: Probe): Promise<QueueState> {
   const stock = queueNamesOf(address).find((name) => STOCK_QUEUES.includes(name));
@@ -46,7 +61,10 @@ async function stateOf(address: string, probe: Probe): Promise<QueueState> {
     address: artemisQueueAddress(String(await ask('address')), name, isMulticast),
     messages,
     consumers: Number(await ask('consumerCount')),
-    movedOut: { count, to: count > 0 ? ((await ask('deadLetterAddress')) as string | undefined) : undefined },
+    movedOut: {
+      count,
+      to: count > 0 ? (((await ask('deadLetterAddress')) as string | null) ?? undefined) : undefined,
+    },
   };
 }
 
@@ -64,11 +82,12 @@ function spellingsOf(name: string): string[] {
   return [name, name.replace(/^\/queue\//, '')];
 }
 
-/** Gives the attribute, or a text that says what went wrong. Undefined if the account may not ask. */
+/** Gives the attribute, null if it is not set, or a text that says what went wrong. Undefined if the account may not ask. */
 async function attributeOf(probe: Probe, resource: string, attribute: string): Promise<unknown> {
   const question = { _AMQ_ResourceName: resource, _AMQ_Attribute: attribute };
   try {
-    return (JSON.parse(await probe.request('activemq.management', question)) as unknown[])[0];
+    const answer = await probe.request('activemq.management', question);
+    return answer === '' ? null : (JSON.parse(answer) as unknown[])[0];
   } catch {
     return undefined;
   }

@@ -69,6 +69,8 @@ export interface BrowsingRules {
   createsQueue(address: string): boolean;
   /** Whether the queue exists, without creating it or taking a message. Undefined if the broker will not say. */
   hasQueue?(address: string, probe: Probe): Promise<boolean | undefined>;
+  /** Whether the broker may drop or divert a message to this queue for its headers. Undefined if it will not say. */
+  isFiltered?(address: string, probe: Probe): Promise<boolean | undefined>;
   /** For a broker that can tell more than `hasQueue` does. */
   stateOf?(address: string, probe: Probe): Promise<QueueState>;
   readonly deadLetters?: BrokerDeadLetterRules;

@@ -40,8 +40,22 @@ export function readJson(text: string, reading: IntegerReading): unknown {
 
 /** `JSON.stringify` that writes a BigInt as a number. Undefined for a value with no JSON form. */
 export function writeJson(value: unknown, replacer?: Replacer): string | undefined {
-  // Escaped, an emoji also reaches the JMS clients of ActiveMQ, which cannot read its four bytes.
-  return stringify(value, replacer)?.replace(SURROGATE, (unit) => `\\u${unit.charCodeAt(0).toString(16)}`);
+  return stringify(value, replacer)?.replace(SURROGATE, escapeSurrogate);
+}
+
+/** Valid JSON without its white space, and with the escapes of `writeJson`. Each number keeps its spelling. */
+export function compactJson(text: string): string {
+  let isInString = false;
+  const compact = text.replace(/\\.|"|[ \t\r\n]+/g, (token) => {
+    if (token === '"') isInString = !isInString;
+    return isInString || token === '"' ? token : '';
+  });
+  return compact.replace(SURROGATE, escapeSurrogate);
+}
+
+/** Escaped, an emoji also reaches the JMS clients of ActiveMQ, which cannot read its four bytes. */
+function escapeSurrogate(unit: string): string {
+  return `\\u${unit.charCodeAt(0).toString(16)}`;
 }
 
 function stringify(value: unknown, replacer?: Replacer): string | undefined {

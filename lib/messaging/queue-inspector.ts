@@ -15,23 +15,21 @@ const REPLY_TIMEOUT_MS = 5000;
 
 /** Asks the broker about its queues. */
 export class QueueInspector {
-  private readonly existence = new Map<string, Promise<boolean | undefined>>();
+  private readonly answers = new Map<string, Promise<boolean | undefined>>();
 
   constructor(
     private readonly options: StompConnectionOptions,
     private readonly rules: BrowsingRules,
   ) {}
 
-  /** Undefined if the broker will not say. It is asked once for each address. */
-  async exists(address: string): Promise<boolean | undefined> {
-    const { rules, existence } = this;
-    if (!rules.hasQueue) return undefined;
-    if (!existence.has(address))
-      existence.set(
-        address,
-        this.ask((probe) => rules.hasQueue!(address, probe)),
-      );
-    return existence.get(address);
+  /** Undefined if the broker will not say. */
+  exists(address: string): Promise<boolean | undefined> {
+    return this.askOnce('hasQueue', address);
+  }
+
+  /** Whether a filter or a divert applies to the queue. Undefined if the broker will not say. */
+  isFiltered(address: string): Promise<boolean | undefined> {
+    return this.askOnce('isFiltered', address);
   }
 
   async stateOf(address: string): Promise<QueueState> {
@@ -45,6 +43,18 @@ export class QueueInspector {
   async isLimited(address: string): Promise<boolean> {
     const { rules } = this;
     return !rules.isLimited || this.ask((probe) => rules.isLimited!(address, probe));
+  }
+
+  private async askOnce(question: 'hasQueue' | 'isFiltered', address: string): Promise<boolean | undefined> {
+    const { rules, answers } = this;
+    if (!rules[question]) return undefined;
+    const key = `${question} ${address}`;
+    if (!answers.has(key))
+      answers.set(
+        key,
+        this.ask((probe) => rules[question]!(address, probe)),
+      );
+    return answers.get(key);
   }
 
   /** Each question has a connection of its own, because the answer may end the session. */

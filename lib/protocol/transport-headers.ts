@@ -42,6 +42,9 @@ export const DROPPED_HEADERS = 'x-dropped-headers';
 /** On a copy that `stomp-dlq` made: which run of the command made it. */
 export const DLQ_RUN = 'x-dlq-run';
 
+/** On a replay whose body an operator has replaced: when that happened. */
+export const EDITED_AT = 'x-edited-at';
+
 /** True for an id that this transport's client made up: 16 random characters, a dot and a count. */
 export function isGeneratedId(id: string | undefined): boolean {
   return id !== undefined && /^[\w-]{16}\.[\da-z]{1,11}$/.test(id);

@@ -42,8 +42,8 @@ export class Terminal {
     this.write(this.streams.stdout, line);
   }
 
-  printHelp(text: string): void {
-    for (const line of text.split('\n')) this.print(line);
+  printLines(text: string): void {
+    for (const line of text.split(/\r?\n/)) this.print(line);
   }
 
   /** A line for the operator, which a pipe does not get. */

@@ -34,6 +34,10 @@ const TRAITS = {
   redeliversAfterNack: row(true, true, false, false),
   /** Whether a client can learn that a queue does not exist, without creating it. */
   tellsOfMissingQueues: row(false, true, false, true),
+  /** Whether a client can learn how many messages a queue has. */
+  tellsDepthOfQueues: row(false, false, false, true),
+  /** Whether the broker's own dead letter of a group with a wildcard still names its topic. */
+  deadLetterKeepsTopic: row(false, true, false, true),
   /** If not, connections with one `client-id` share its durable subscriptions, or it means nothing. */
   admitsClientIdOnce: row(false, false, true, false),
   /** The SUBSCRIBE headers that make a topic's subscription durable, on a connection with a `client-id`. */

@@ -27,6 +27,7 @@ const FLAGS = {
   to: { type: 'string' },
   rate: { type: 'string' },
   'body-file': { type: 'string' },
+  force: { type: 'boolean' },
   'dry-run': { type: 'boolean' },
   yes: { type: 'boolean', short: 'y' },
   'idle-timeout': { type: 'string' },
@@ -35,7 +36,7 @@ const FLAGS = {
 } as const;
 
 const VERBS = ['list', 'replay', 'drop'] as const;
-const VERBS_OF_FLAG = { to: ['replay'], rate: ['replay'], 'body-file': ['replay'] };
+const VERBS_OF_FLAG = { to: ['replay'], rate: ['replay'], force: ['replay'], 'body-file': ['replay'] };
 
 /** The arguments of `stomp-dlq`, checked. */
 export interface Command {
@@ -46,6 +47,7 @@ export interface Command {
   readonly rate: number | undefined;
   /** The content of `--body-file`. */
   readonly newBody: Buffer | undefined;
+  readonly force: boolean;
   readonly dryRun: boolean;
   readonly yes: boolean;
   readonly json: boolean;
@@ -64,7 +66,7 @@ export function parseCommandLine(args: string[], env: CommandProcess['env']): Co
   if (flags.body && !flags.json) throw usageError('--body needs --json.');
   if ('body-file' in flags && flags.id?.length !== 1) throw usageError('--body-file needs exactly one --id.');
 
-  const { id, reason, origin, group, to, json = false, body = false, yes = false } = flags;
+  const { id, reason, origin, group, to, json = false, body = false, force = false, yes = false } = flags;
   const selection: StompListOptions = {
     connection: connectionOf(flags, env),
     ...{ id, reason, origin, group, errorType: flags['error-type'] },
@@ -75,7 +77,19 @@ export function parseCommandLine(args: string[], env: CommandProcess['env']): Co
   };
   const rate = valueOf(flags, 'rate', check.number(0.001));
   const newBody = valueOf(flags, 'body-file', file);
-  return { verb, queue, selection, to, rate, newBody, dryRun: flags['dry-run'] ?? false, yes, json, body };
+  return {
+    verb,
+    queue,
+    selection,
+    to,
+    rate,
+    newBody,
+    force,
+    dryRun: flags['dry-run'] ?? false,
+    yes,
+    json,
+    body,
+  };
 }
 
 /** An id may start with a dash, which `parseArgs` accepts only after an equals sign. */

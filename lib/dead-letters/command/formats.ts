@@ -1,3 +1,4 @@
+import { DROPPED_HEADERS } from '../../protocol/transport-headers.js';
 import { bodyAsJson, countOf } from '../../terminal/formats.js';
 import { printable } from '../../terminal/terminal.js';
 import type { StompDeadLetter } from '../dead-letter.js';
@@ -26,7 +27,7 @@ export class Table implements Format {
       failedAt?.toISOString().replace(/\.\d+/, '') ?? '-',
       group === undefined ? origin : `${origin} (${group})`,
       String(attempts ?? '-'),
-      'x-dropped-headers' in headers ? `[lost headers] ${reason}` : reason,
+      DROPPED_HEADERS in headers ? `[lost headers] ${reason}` : reason,
     ];
     this.rows.push(cells.map((cell) => printable(shorten(cell))));
     if (this.widths || this.rows.length >= MEASURED_ROWS) this.end();

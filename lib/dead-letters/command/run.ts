@@ -20,7 +20,7 @@ export async function runCommand(args: string[], process: CommandProcess): Promi
   try {
     const command = parseCommandLine(args, process.env);
     if (command === 'help') {
-      terminal.printHelp(USAGE);
+      terminal.printLines(USAGE);
       return EXIT_CODES.done;
     }
     if (command.newBody) return await replayEdited(command, command.newBody, terminal);
@@ -74,7 +74,7 @@ async function perform(
   terminal: Terminal,
   extra: Pick<StompReplayOptions, 'onOutcome' | 'transform'> = {},
 ): Promise<number> {
-  const { verb, queue, selection, dryRun, to, rate } = command;
+  const { verb, queue, selection, dryRun, to, rate, force } = command;
   const report = new Report(command, terminal);
   const onOutcome = (letter: StompDeadLetter, error?: Error): void => {
     extra.onOutcome?.(letter);
@@ -83,7 +83,7 @@ async function perform(
   const hooks = { signal: terminal.signal, onProgress: report.onProgress, onOutcome };
   const scan = await Scan.open(
     queue,
-    checkReplayOptions({ ...selection, dryRun, to, rate, ...extra, ...hooks }, ''),
+    checkReplayOptions({ ...selection, dryRun, to, rate, force, ...extra, ...hooks }, ''),
   );
   try {
     if (verb === 'replay') await replay(scan);

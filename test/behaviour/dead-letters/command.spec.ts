@@ -1,8 +1,10 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { describe, expect, it } from '@jest/globals';
-import { unique, useBroker, withLogin } from '../../support/index.js';
-import { idsOf, jsonLines, LONG_AGO, messageIds, numbered, run, setUp } from './dead-letter-queue.js';
+import { listDeadLetters } from '../../../lib/dead-letters/index.js';
+import { afterTest, unique, useBroker, withLogin } from '../../support/index.js';
+import { jsonLines } from '../../support/run-command.js';
+import { idsOf, LONG_AGO, messageIds, numbered, run, setUp } from './dead-letter-queue.js';
 
 const broker = useBroker();
 const dlq = (args: string[], options?: Parameters<typeof run>[1]) =>
@@ -120,6 +122,32 @@ describe('stomp-dlq drop', () => {
 });
 
 describe('stomp-dlq replay', () => {
+  it('does not call a queue empty while another reader holds its dead letters', async () => {
+    const { queue, connection, bury } = await setUp(broker);
+    await bury({ id: 'a' });
+    const listing = listDeadLetters(queue, { connection });
+    afterTest(() => listing.return());
+    await listing.next();
+
+    const { code, stdout } = await dlq(['replay', queue]);
+    expect(stdout).toMatch(/another reader holds them/i);
+    expect(stdout).not.toContain('empty');
+    expect(code).toBe(broker.traits.tellsDepthOfQueues ? 3 : 0);
+  });
+
+  it('stays within --namespace', async () => {
+    const namespace = unique('ann');
+    const { queue, origin, bury, take } = await setUp(broker, `${namespace}.orders`);
+    const outside = `/queue/${unique('staging')}`;
+    await bury({ id: 'a' }, { id: 'b', headers: { 'x-original-destination': outside } });
+
+    const listed = await dlq(['list', 'orders.dlq', '--origin', 'orders', '--namespace', namespace]);
+    expect(listed.stdout).toContain(`Found 1 of 2 dead letters in ${queue}`);
+    const replayed = await dlq(['replay', 'orders.dlq', '--namespace', namespace]);
+    expect(replayed).toMatchObject({ code: 3, stderr: expect.stringContaining('outside the namespace') });
+    expect([messageIds(await take(origin)), await take(outside)]).toEqual([['a'], []]);
+  });
+
   it('shows its progress on a terminal, and what it had to leave', async () => {
     const { queue, bury } = await setUp(broker);
     await bury({ id: 'a' }, { id: 'b', headers: { 'x-original-destination': undefined } });

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
-import { PassThrough } from 'node:stream';
 import { runCommand } from '../../../lib/dead-letters/command/run.js';
 import { listDeadLetters, type StompListOptions } from '../../../lib/dead-letters/index.js';
 import { StompConnection, type StompMessage, type StompSubscribeOptions } from '../../../lib/engine/index.js';
 import { afterTest, unique, type BrokerUnderTest } from '../../support/index.js';
+import { startCommand, type CommandOptions } from '../../support/run-command.js';
 
 /** A dead letter as the first release wrote it. */
 export const RELEASED = JSON.parse(readFileSync('test/wire-format/messages.json', 'utf8'))['dead letter'];
@@ -63,33 +63,6 @@ export async function setUp(broker: BrokerUnderTest, name = unique('orders')) {
   return { name, origin, queue, connection, client, bury, take, list };
 }
 
-interface RunOptions {
-  env?: Record<string, string>;
-  /** What the operator types. With it, the command runs on a terminal. */
-  answer?: string;
-  /** Runs when the command has asked, before the answer. */
-  onQuestion?: () => Promise<unknown>;
-}
-
 /** Runs `stomp-dlq` in this process. */
-export async function run(args: string[], { env = {}, answer, onQuestion }: RunOptions = {}) {
-  const stream = () => Object.assign(new PassThrough(), { isTTY: answer !== undefined });
-  const [stdin, stdout, stderr] = [stream(), stream(), stream()];
-  const output = { stdout: '', stderr: '' };
-  stdout.on('data', (chunk) => (output.stdout += chunk));
-  stderr.on('data', async (chunk) => {
-    output.stderr += chunk;
-    if (!chunk.includes('[y/N]')) return;
-    await onQuestion?.();
-    stdin.end(answer);
-  });
-  const code = await runCommand(args, { stdin, stdout, stderr, env, signal: new AbortController().signal });
-  await new Promise(setImmediate);
-  return { code, ...output };
-}
-
-export const jsonLines = (text: string) =>
-  text
-    .split('\n')
-    .filter(Boolean)
-    .map((line) => JSON.parse(line));
+export const run = (args: string[], options?: CommandOptions) =>
+  startCommand(runCommand, args, options).result;

@@ -1,6 +1,5 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { text } from 'node:stream/consumers';
 import { expect, it } from '@jest/globals';
 import { StompBroker, type StompBrokerOptions } from '../../../lib/broker/index.js';
 import { StompConnection } from '../../../lib/engine/index.js';
@@ -30,6 +29,9 @@ it.each([
   [['drop', 'q', '--to', 'other'], '--to is for replay'],
   [['drop', 'q', '--id', '--dry-run'], "Option '--id' argument is ambiguous. Did you"],
   [['list', 'q', '--since', '2'], 'an age such as'],
+  [['list', 'q', '--since', '2026-02-30'], 'an ISO time that exists'],
+  [['list', 'q', '--until', '2026-04-31T10:00Z'], 'an ISO time that exists'],
+  [['replay', 'q', '--body-file', 'package.json'], 'exactly one --id'],
   [['list', 'q', '--body'], '--body needs --json'],
   [['replay', 'q', '--rate', '0'], '"--rate" must be a number'],
   [['list', 'q', '--ca', 'missing.pem'], 'cannot be read'],
@@ -81,24 +83,58 @@ it('trusts a private CA only when told to, and presents a certificate', async ()
   expect(await run([...LIST, ...identity, '--ca', files.ca])).toMatchObject({ code: 0 });
 });
 
-it('ends without a word when the reader of its output has had enough', async () => {
-  const broker = await startBroker();
-  const client = await StompConnection.connect({ url: broker.url });
+it('groups the summary by the type of the error, and by reasons that differ only in an id', async () => {
+  const { url } = await startBroker();
+  const client = await StompConnection.connect({ url });
   afterTest(() => client.close());
-  await Promise.all(Array.from({ length: 2000 }, () => client.send('/queue/orders.dlq', 'x'.repeat(500))));
-
-  const args = [
-    'dist/esm/dead-letters/cli.js',
-    'list',
-    'orders.dlq',
-    '--json',
-    '--body',
-    '--url',
-    broker.url,
+  const failures = [
+    ...['7', '8', 'A-19', '3f2c9a10-aaaa-4bbb-8ccc-dddddddddddd'].map((id) => [
+      'NotFound',
+      `No order ${id}.`,
+    ]),
+    ...['CHF', 'CHF', 'YEN'].map((currency) => ['Error', `No rate for ${currency}.`]),
+    [undefined, 'Timeout after 30 s.'],
   ];
-  const child = spawn(process.execPath, args, { timeout: 25_000 });
-  child.stdout.once('data', () => child.stdout.destroy());
-  const [[code], stderr] = await Promise.all([once(child, 'exit'), text(child.stderr)]);
-  expect([code, stderr]).toEqual([130, expect.not.stringMatching(/EPIPE|Interrupted/)]);
-  expect(broker.queue('/queue/orders.dlq').depth).toBe(2000);
+  for (const [type, reason] of failures)
+    await client.send('/queue/orders.dlq', '', {
+      headers: { 'x-error-type': type, 'x-error-message': reason },
+    });
+  const list = ['list', 'orders.dlq', '--idle-timeout', '200', '--json', '--url', url];
+
+  expect((await run(list)).stderr.split('\n').slice(1)).toEqual([
+    '  4  NotFound: No order ….',
+    '  3  Error',
+    '     2  No rate for CHF.',
+    '     1  No rate for YEN.',
+    '  1  Timeout after 30 s.',
+    '',
+  ]);
+  expect((await run([...list, '--error-type', 'Error'])).stderr).toContain('Found 3 of 8');
 });
+
+it.each([[['stdout']], [['stdout', 'stderr']]] as const)(
+  'ends quietly when the reader of %j has had enough',
+  async (pipes) => {
+    const broker = await startBroker();
+    const client = await StompConnection.connect({ url: broker.url });
+    afterTest(() => client.close());
+    await Promise.all(Array.from({ length: 2000 }, () => client.send('/queue/orders.dlq', 'x'.repeat(500))));
+
+    const args = [
+      'dist/esm/dead-letters/cli.js',
+      'list',
+      'orders.dlq',
+      '--json',
+      '--body',
+      '--url',
+      broker.url,
+    ];
+    const child = spawn(process.execPath, args, { timeout: 25_000 });
+    child.stdout.once('data', () => pipes.forEach((pipe) => child[pipe].destroy()));
+    let stderr = '';
+    child.stderr.on('data', (chunk) => (stderr += chunk));
+    const [code] = await once(child, 'close');
+    expect([code, stderr]).toEqual([130, expect.not.stringMatching(/EPIPE|Interrupted/)]);
+    expect(broker.queue('/queue/orders.dlq').depth).toBe(2000);
+  },
+);
