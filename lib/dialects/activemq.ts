@@ -1,9 +1,14 @@
 import { BACKSLASH_ESCAPING, ESCAPING } from '../protocol/escaping.js';
+import type { StompHeaders } from '../protocol/frame.js';
+import { MESSAGE_ID } from '../protocol/transport-headers.js';
 import { activemqSubscribing, requireName } from './activemq-subscribing.js';
 import { ACTIVEMQ_COPIES } from './copy-rules.js';
 import type { Dialect } from './dialect.js';
 import { generic, jmsSendHeaders } from './generic.js';
 import { ACTIVEMQ_WIRE } from './wire-rules.js';
+
+/** On each run of a repeating message: the id that its sender gave to it. */
+const SCHEDULE_ID = 'x-schedule-id';
 
 /** ActiveMQ Classic, and so Amazon MQ for ActiveMQ. */
 export const activemq: Dialect = {
@@ -24,7 +29,13 @@ export const activemq: Dialect = {
   sendHeaders(message) {
     // Without a name it would close the socket without a word.
     requireName(message.destination);
-    return jmsSendHeaders(message, 'AMQ_SCHEDULED_DELAY');
+    const headers = jmsSendHeaders(message, 'AMQ_SCHEDULED_DELAY');
+    // The scheduler would copy our id into every run, and an inbox would drop all but the first. Its own ids differ.
+    if (repeats(headers) && MESSAGE_ID in headers) {
+      headers[SCHEDULE_ID] = headers[MESSAGE_ID]!;
+      delete headers[MESSAGE_ID];
+    }
+    return headers;
   },
   textOmitsLength: true,
   // It hands our UTF-8 to Java as modified UTF-8, which has no characters of four bytes.
@@ -42,3 +53,7 @@ export const activemq: Dialect = {
   copies: ACTIVEMQ_COPIES,
   wire: ACTIVEMQ_WIRE,
 };
+
+function repeats({ AMQ_SCHEDULED_REPEAT: times, AMQ_SCHEDULED_CRON: cron }: StompHeaders): boolean {
+  return (times !== undefined && Number(times) > 0) || Boolean(cron);
+}

@@ -13,6 +13,7 @@ import {
 import { ARTEMIS_WINDOW, TAKES_NOTHING, windowHeaderOf } from './artemis-window.js';
 import { spellWildcard, unsupported } from './checks.js';
 import type { Dialect, DurableQueue, SubscriptionSpec } from './dialect.js';
+import { generic } from './generic.js';
 import { exceptedQueues, selectorLiteral } from './selectors.js';
 
 /** What a leading wildcard would match besides topics. */
@@ -43,11 +44,16 @@ export const artemisSubscribing = {
   keepsMessages,
   durableQueue,
   groupQueueAddress,
+  // `address::queue` names one queue, also on a topic.
+  requeueAddress: (subscribed) =>
+    /^\/topic\/[^*>#,?]+::[^*>#,?]+$/.test(subscribed) ? subscribed : generic.requeueAddress(subscribed),
+  renamedHeaders: new Map([['JMSXGroupID', ARTEMIS_WINDOW.groupHeader]]),
   // DISCONNECT alone counts as a failed delivery of the oldest message, and leaves the reply address behind.
   unsubscribesBeforeDisconnect: true,
   // A sender's own header `ack` would come before the broker's.
   acksByMessageId: true,
 
+  takesNothing: TAKES_NOTHING,
   byteWindow: ARTEMIS_WINDOW,
   sameNamedQueues: { queueOf: sameNamedQueueOf, isFromQueue },
 } satisfies Partial<Dialect>;

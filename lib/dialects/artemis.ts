@@ -1,5 +1,6 @@
 import type { StompFrame } from '../protocol/frame.js';
 import { REPLIES, routedAddressOf, TOPIC } from './artemis-addresses.js';
+import { withJmsNames } from './artemis-jms-names.js';
 import { artemisSubscribing } from './artemis-subscribing.js';
 import { ARTEMIS_COPIES } from './copy-rules.js';
 import type { Dialect } from './dialect.js';
@@ -21,6 +22,10 @@ const UNEXPLAINED = new Map([
     'Error unsubscribing. Usually the account lacks the right deleteNonDurableQueue or deleteAddress',
   ],
 ]);
+const NO_SUCH_ADDRESS = 'AMQ339001';
+const MISSING_ADDRESS_ADVICE =
+  'Declare it on the broker, or turn on auto-create-addresses and auto-create-queues.';
+const MISSING_REPLY_ADDRESS_ADVICE = `Each caller creates its own reply address, so the address setting auto-create-addresses must be on for ${REPLIES}#.`;
 const QUEUE_DELETED = /^consumer with ID .* disconnected by server$/;
 /** Errors about a SEND, an ACK or the connection. Any other that has no `receipt-id` refuses a SUBSCRIBE. */
 const NOT_ABOUT_SUBSCRIBE = /^AMQ(?:33901[1-478]|33902[56]|339031|229014) /;
@@ -42,6 +47,7 @@ export const artemis: Dialect = {
     return { refusal, fatal: version === '1.2' };
   },
   errorText,
+  withJmsNames: () => withJmsNames(artemis),
 
   // At STOMP 1.2, after any ERROR. The sends behind the refused one may take effect, and get no receipt.
   refusalEndsSession: 'yes',
@@ -74,6 +80,9 @@ export const artemis: Dialect = {
     return { address, subscribe: { destination: address, 'subscription-type': 'MULTICAST' } };
   },
   isTemporary: (destination) => /^stomp-replies\.[\w-]{1,64}$/.test(destination),
+  // The address goes with its caller. A later reply would create it again, which takes a right and a setting.
+  refusesLateReplies: true,
+  versionThatSurvivesErrors: '1.1',
   copies: ARTEMIS_COPIES,
   wire: ARTEMIS_WIRE,
 };
@@ -81,5 +90,8 @@ export const artemis: Dialect = {
 function errorText(error: StompFrame): string {
   const code = error.headers.message?.slice(0, 'AMQ339011'.length) ?? '';
   const explanation = UNEXPLAINED.get(code);
-  return explanation ? `${code} ${explanation}` : generic.errorText(error);
+  if (explanation) return `${code} ${explanation}`;
+  const words = generic.errorText(error);
+  if (code !== NO_SUCH_ADDRESS) return words;
+  return `${words}. ${words.includes(REPLIES) ? MISSING_REPLY_ADDRESS_ADVICE : MISSING_ADDRESS_ADVICE}`;
 }

@@ -90,6 +90,8 @@ export interface ErrorMeaning {
 export interface Dialect extends SendingRules {
   readonly name: StompDialect;
   recognises(connected: StompHeaders): boolean;
+  /** The dialect for the option `jmsNames`. Unset where names are those of JMS anyway, or there is no JMS. */
+  withJmsNames?(): Dialect;
 
   /** Decodes escapes in CONNECT, although the specification has none there. */
   readonly unescapesConnect: boolean;
@@ -102,6 +104,10 @@ export interface Dialect extends SendingRules {
 
   /** The headers of the SUBSCRIBE. `ack` may be stricter than what was asked for. */
   subscribeHeaders(spec: SubscriptionSpec): StompHeaders;
+  /** Puts the `destination` header of a MESSAGE back into the form in which the application names destinations. */
+  restoreDestination?(message: StompHeaders, subscribed: string): void;
+  /** Headers that a consumer gets under another name than the sender gave them. */
+  readonly renamedHeaders?: ReadonlyMap<string, string>;
   /** The header that names the topic of a group's message, where `destination` names the group's queue. */
   readonly groupTopicHeader?: string;
   /** True if the broker keeps this subscription's messages when the session ends. */
@@ -134,8 +140,12 @@ export interface Dialect extends SendingRules {
   storageOf?(subscribe: StompHeaders): StompHeaders;
   readonly supportsNack: boolean;
   replyAddress(unique: string): ReplyAddress;
-  /** A SEND to this address cannot harm the session, even when nobody listens any more. */
+  /** True for the reply address of one caller, which ends with that caller's session. */
   isTemporary(destination: string): boolean;
+  /** It may refuse a reply to a caller that has gone, although it accepts the replies to all others. */
+  readonly refusesLateReplies?: boolean;
+  /** A version of STOMP at which an ERROR does not end the session, where it does at the latest. */
+  readonly versionThatSurvivesErrors?: StompVersion;
   /** The address that puts a message back into the queue subscribed to, and nowhere else. */
   requeueAddress(subscribed: string, message?: StompHeaders): string | undefined;
   readonly copies: CopyRules;

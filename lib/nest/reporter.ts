@@ -55,6 +55,11 @@ export class Reporter extends Emitter<StompEvents> {
     connection.on('error', (error) => this.error(error));
     connection.on('brokerError', (error, frame) => this.emit('brokerError', error, frame));
     connection.onWarning((warning) => this.warnFirstTime(warning));
+    connection.onUntracedError(({ brokerMessage }) =>
+      this.logger.warn(
+        `The broker refused a reply, or another message whose receipt is not awaited: ${brokerMessage}`,
+      ),
+    );
     connection.onStall((stall) => {
       if (stall) this.logger.warn(stall.message);
       else if (connection.connected) this.logger.log(`${connection.info?.endpoint} is confirming again.`);

@@ -192,6 +192,11 @@ export class StompConnection extends Emitter<StompConnectionEvents> {
     return session?.open ? checkAccess(session.dialect, session.prober.ask, question) : NO_ANSWER;
   }
 
+  /** @internal Calls `listener` when the broker refuses a message whose receipt nobody awaits. */
+  onUntracedError(listener: (error: StompError) => void): void {
+    this.#sessions.untracedErrors.on('error', listener);
+  }
+
   /** @internal Ends the session in good order, so that the broker takes its messages back, and reconnects at once. */
   endSession(reason: string): void {
     void this.#sessions.endSession(reason);

@@ -32,6 +32,7 @@ export class SessionManager implements SessionListener, SubscriberOwner {
   readonly pendingSends: PendingSends;
   readonly subscribers = new Map<string, Subscriber>();
   readonly stalls = new Emitter<{ change(stall: StompError | undefined): void }>();
+  readonly untracedErrors = new Emitter<{ error(error: StompError): void }>();
   session: Session | undefined;
   info: StompConnectionInfo | undefined;
   /** Set once the connection takes no new work. It is the error that such work gets. */
@@ -127,6 +128,10 @@ export class SessionManager implements SessionListener, SubscriberOwner {
     if (stall === this.pendingSends.stall) return;
     this.pendingSends.setStall(stall);
     this.stalls.emit('change', stall);
+  }
+
+  onUntracedError(error: StompError): void {
+    this.untracedErrors.emit('error', error);
   }
 
   onLost(observed: SessionLoss): void {

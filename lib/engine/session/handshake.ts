@@ -102,7 +102,8 @@ async function exchange(
       if (frame.command !== 'CONNECTED') return fail(refusal(frame, headers));
       try {
         // Before redaction, because a passcode may begin like the broker's name.
-        const dialect = settings.dialect ?? detectDialect(received.headers);
+        const detected = settings.dialect ?? detectDialect(received.headers);
+        const dialect = (settings.jmsNames && detected.withJmsNames?.()) || detected;
         const login = establish(socket, dialect, frame.headers, headers, endpoint, settings);
         signal.removeEventListener('abort', abort);
         resolve();

@@ -132,6 +132,7 @@ export class SessionSubscription implements Receiver, MessageSource, WindowedSub
   }
 
   deliver({ headers, body }: StompFrame): void {
+    this.dialect.restoreDestination?.(headers, this.destination);
     const position = this.terms && this.dialect.resumeAfter?.(this.terms.headers, headers);
     if (position) [this.position, this.redelivers] = [position, false];
     const message = new StompMessage(headers, body, this);

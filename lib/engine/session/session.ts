@@ -41,6 +41,8 @@ export interface SessionListener {
   onDrain(): void;
   /** The broker has stopped confirming, or with `undefined`, has gone on. */
   onStall(stall: StompError | undefined): void;
+  /** The broker has sent an ERROR that no sender is told about, and the session goes on. */
+  onUntracedError(error: StompError): void;
   onLost(loss: SessionLoss): void;
 }
 
@@ -267,6 +269,7 @@ export class Session implements FrameListener {
     if (ends) this.open = false;
     this.listener.events.emit('brokerError', error, shown);
     culprit?.onRefusal(error);
+    if (!culprit && !ends && this.hasUnwatchedSends) this.listener.onUntracedError(error);
     if (ends) this.socket.destroy();
   }
 

@@ -145,6 +145,7 @@ export class Reply {
     this.unconfirmed++;
     const done = (error?: StompError): void => {
       if (error) this.onUndelivered(channel, error);
+      else channel.onConfirmed?.();
       if (--this.unconfirmed === 0) this.onConfirmed?.();
     };
     channel.connection.submit(new Send(message, channel.receipt, done));

@@ -3,6 +3,7 @@
 // Most brokers need one connection. Where a refused SEND ends the session, it would also end the deliveries and
 // the reply queue of that session, so whatever may be refused takes a second connection.
 import type { OutgoingMessage, StompConnection, StompConnectionOptions } from '../../engine/internal.js';
+import type { StompHeaders, StompVersion } from '../../protocol/frame.js';
 import type { ConnectionRole } from '../reporter.js';
 import { LazyConnection } from './lazy-connection.js';
 
@@ -16,6 +17,8 @@ type OnCreated = (connection: StompConnection, role: ConnectionRole) => void;
 export interface ReplyChannel {
   readonly connection: StompConnection;
   readonly receipt: boolean;
+  /** Called when the broker has confirmed a frame. */
+  readonly onConfirmed?: () => void;
 }
 
 abstract class Connections {
@@ -24,7 +27,7 @@ abstract class Connections {
   private readonly created: LazyConnection[] = [];
 
   constructor(
-    private readonly options: StompConnectionOptions,
+    protected readonly options: StompConnectionOptions,
     private readonly onCreated: OnCreated,
   ) {}
 
@@ -37,8 +40,8 @@ abstract class Connections {
     await Promise.all(this.created.map((connection) => connection.close(gracePeriod)));
   }
 
-  protected lazy(role: ConnectionRole): LazyConnection {
-    const lazy = new LazyConnection(this.options, (connection) => this.follow(connection, role));
+  protected lazy(role: ConnectionRole, options = this.options): LazyConnection {
+    const lazy = new LazyConnection(options, (connection) => this.follow(connection, role));
     this.created.push(lazy);
     return lazy;
   }
@@ -92,6 +95,9 @@ export class ClientConnections extends Connections {
 export class ServerConnections extends Connections {
   private readonly second = this.lazy('auxiliary');
   private readonly replies = this.lazy('auxiliary');
+  private refusableReplies: LazyConnection | undefined;
+  /** True once the broker has accepted a reply to a temporary queue, and so will accept the next. */
+  private mayReply = false;
   private isClosed = false;
 
   constructor(
@@ -102,6 +108,8 @@ export class ServerConnections extends Connections {
   ) {
     super(options, onCreated);
     this.follow(consuming, 'main');
+    // The account's rights may have changed.
+    consuming.on('disconnect', () => (this.mayReply = false));
   }
 
   /** For emits, commits, retry copies and dead letters. */
@@ -110,16 +118,34 @@ export class ServerConnections extends Connections {
   }
 
   /**
-   * A small reply to a temporary queue cannot be refused, so it needs no receipt. `isRisky` is true for a stream,
-   * whose later frames are unknown, and for a redelivered request, whose reply may have ended the last session.
+   * A refused reply must not end the session of other handlers. `isRisky` is true for a stream, whose later frames
+   * are unknown, and for a redelivered request, whose reply may have ended the last session.
    */
-  forReply({ body, persistent, delay }: OutgoingMessage, isRisky: boolean): ReplyChannel {
+  forReply({ body, headers, persistent, delay }: OutgoingMessage, isRisky: boolean): ReplyChannel {
     const { consuming } = this;
-    if (isRisky || persistent || delay || body.length >= MAX_UNCONFIRMED_REPLY) {
-      return { connection: this.forConfirmedSends(), receipt: consuming.settings.receipts };
+    const { dialect, settings } = consuming;
+    const receipt = settings.receipts;
+    if (this.isClosed) return { connection: consuming, receipt };
+    if (dialect?.refusesLateReplies && !hasCarriageReturn(headers)) {
+      return { connection: this.forRefusableReplies(dialect.versionThatSurvivesErrors), receipt };
+    }
+    if (
+      isRisky ||
+      persistent ||
+      delay ||
+      dialect?.refusesLateReplies ||
+      body.length >= MAX_UNCONFIRMED_REPLY
+    ) {
+      // An unknown broker shows only with its first refusal whether that ends the session.
+      const mayEndSession = persistent && dialect?.refusalEndsSession === 'perhaps' && !settings.createStream;
+      return { connection: mayEndSession ? this.second.get() : this.forConfirmedSends(), receipt };
     }
     // A broker that is short of memory stops reading a connection that sends. The events' acks must get through.
-    const mayBlockEvents = this.consumesEvents && consuming.dialect?.sendCanBlockSession && !this.isClosed;
+    const mayBlockEvents = this.consumesEvents && dialect?.sendCanBlockSession;
+    if (this.refusalEndsSession && !this.mayReply && receipt) {
+      return { connection: this.replies.get(), receipt, onConfirmed: () => (this.mayReply = true) };
+    }
+    // The right to reply covers all temporary queues, so the usual reply needs no receipt.
     return { connection: mayBlockEvents ? this.replies.get() : consuming, receipt: false };
   }
 
@@ -127,4 +153,16 @@ export class ServerConnections extends Connections {
     this.isClosed = true;
     return super.close(gracePeriod);
   }
+
+  /** At `version`, one refused reply does not hold up the others with a reconnect. The user's own versions win. */
+  private forRefusableReplies(version: StompVersion | undefined): StompConnection {
+    const versions = this.options.versions ?? (version && [version]);
+    return (this.refusableReplies ??= this.lazy('auxiliary', { ...this.options, versions })).get();
+  }
+}
+
+/** Only STOMP 1.2 can carry one in a header. */
+function hasCarriageReturn(headers: StompHeaders): boolean {
+  for (const name in headers) if (headers[name]!.includes('\r') || name.includes('\r')) return true;
+  return false;
 }

@@ -21,14 +21,16 @@ async function puttingBack(ignored: string) {
 }
 
 describe('a COMMIT that holds an ACK, and is answered after sendTimeout,', () => {
-  it('leaves the message unacknowledged if it is refused', async () => {
-    const { session, message, outcome } = await puttingBack('COMMIT');
+  it('ends the session if it is refused, because the broker would ignore another ACK', async () => {
+    const { connection, session, message, outcome } = await puttingBack('COMMIT');
+    const reconnected = nextEvent(connection, 'reconnect');
     const commit = await session.next('COMMIT');
     await sleep(SEND_TIMEOUT * 1.5);
     session.send('ERROR', { 'receipt-id': commit.headers.receipt, message: 'No.' });
     expect((await failure(outcome)).code).toBe('STOMP_REFUSED');
     message.ack();
-    await eventually(() => expect(commands(session).slice(-3)).toEqual(['ACK', 'COMMIT', 'ACK']));
+    await reconnected;
+    expect(commands(session).slice(-2)).toEqual(['ACK', 'COMMIT']);
   });
 
   it('succeeds if it is confirmed', async () => {
