@@ -27,6 +27,7 @@ export type {
   StompSendsOptions,
 } from './nest/options.js';
 export { StompAckInterceptor } from './nest/context/ack.interceptor.js';
+export { StompEvent, StompRequest } from './nest/context/handler.decorators.js';
 export { StompHeader } from './nest/context/headers.decorator.js';
 export { StompPermanentException } from './nest/context/permanent.exception.js';
 export {

@@ -1,7 +1,9 @@
 import type { INestApplicationContext } from '@nestjs/common';
+import { contractOf } from '../contracts/contract.js';
 import { impliedDelayQueues, REPLY_ADDRESSES } from '../dialects/implied-names.js';
 import { destinationOf } from '../messaging/patterns.js';
 import type { StompOptions } from '../nest/options.js';
+import { describeContract } from './describe-message.js';
 import { describeSubscription } from './describe-subscription.js';
 import type {
   StompConnectionDescription,
@@ -41,7 +43,10 @@ export function describeConnection({
 
 function describeSends({ sends = {}, destinations, namespace }: StompOptions): StompSendsDescription {
   const describe = (patterns: readonly unknown[] = []): StompSendDescription[] =>
-    patterns.map((pattern) => ({ destination: destinationOf(pattern, destinations, namespace) }));
+    patterns.map((pattern) => ({
+      destination: destinationOf(pattern, destinations, namespace),
+      ...describeContract(contractOf(pattern)),
+    }));
   return {
     events: describe(sends.events),
     requests: describe(sends.requests).map((send) => ({ ...send, replyAddresses: REPLY_ADDRESSES })),

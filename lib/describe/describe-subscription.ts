@@ -1,6 +1,7 @@
 import { nominalDelay } from '../common/backoff.js';
 import { impliedGroupQueue, impliedRetryQueues, REPLY_ADDRESSES } from '../dialects/implied-names.js';
 import { LONG_RETRY_DELAY_MS, type Handler, type HandlerConfig } from '../nest/delivery/handler-config.js';
+import { describeHandledMessage } from './describe-message.js';
 import type {
   StompHandlerDescription,
   StompResolvedOptions,
@@ -32,11 +33,16 @@ export function describeSubscription(config: HandlerConfig): StompSubscriptionDe
   };
 }
 
-function describeHandler(
-  { origin, pattern, match }: Handler,
-  kind: 'event' | 'request',
-): StompHandlerDescription {
-  return { class: origin?.className, method: origin?.method, pattern, kind, hasMatch: match !== undefined };
+function describeHandler(handler: Handler, kind: 'event' | 'request'): StompHandlerDescription {
+  const { origin, pattern, match } = handler;
+  return {
+    class: origin?.className,
+    method: origin?.method,
+    pattern,
+    kind,
+    hasMatch: match !== undefined,
+    ...describeHandledMessage(handler),
+  };
 }
 
 function resolvedOptionsOf(config: HandlerConfig): StompResolvedOptions {

@@ -75,8 +75,26 @@ export interface StompResolvedOptions {
   [option: string]: StompJson;
 }
 
+/** What is known of a message from its contract, or from `@Payload({ schema })`. */
+export interface StompMessageDescription {
+  /** The contract's `description`. */
+  description?: string;
+  /** The schema of the event or the request. */
+  payload?: StompSchemaDescription;
+  /** The schema of a request's reply. */
+  reply?: StompSchemaDescription;
+}
+
+/** A schema, as the wire sees it. */
+export interface StompSchemaDescription {
+  /** In JSON Schema, draft 7. It is empty if there is a `problem`. */
+  jsonSchema: { [keyword: string]: StompJson };
+  /** Why the schema could not become JSON Schema. */
+  problem?: string;
+}
+
 /** One method that gets a subscription's messages. */
-export interface StompHandlerDescription {
+export interface StompHandlerDescription extends StompMessageDescription {
   /** The name of the controller. Absent for a handler that was given to `addHandler()` directly. */
   class?: string;
   /** The name of the method. */
@@ -100,7 +118,7 @@ export interface StompSendsDescription {
 }
 
 /** One entry of the option `sends`. */
-export interface StompSendDescription {
+export interface StompSendDescription extends StompMessageDescription {
   /** Where the messages go. */
   destination: string;
   /** For a delayed event: the names of the queues in which it waits on RabbitMQ. A final `*` stands for any delay. */

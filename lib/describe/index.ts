@@ -1,3 +1,8 @@
+export {
+  toAsyncApi,
+  type StompAsyncApiDocument,
+  type StompAsyncApiOptions,
+} from './async-api/to-async-api.js';
 export { describeStomp } from './describe-stomp.js';
 export type {
   StompBrokerDescription,
@@ -5,8 +10,10 @@ export type {
   StompDescription,
   StompHandlerDescription,
   StompJson,
+  StompMessageDescription,
   StompReplyAddresses,
   StompResolvedOptions,
+  StompSchemaDescription,
   StompSendDescription,
   StompSendsDescription,
   StompSubscriptionDescription,

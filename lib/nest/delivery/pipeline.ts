@@ -25,6 +25,7 @@ import { retry } from './steps/retry.js';
 import { sequential } from './steps/sequential.js';
 import { timeout } from './steps/timeout.js';
 import { trace } from './steps/trace.js';
+import { validate } from './steps/validate.js';
 import type { SubscriptionStatus } from './subscription-status.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
 
@@ -68,6 +69,7 @@ export function buildPipeline(config: HandlerConfig, parts: PipelineParts): Next
     telemetry.isEnabled && trace(telemetry),
     decode(payloads),
     handlers.some((handler) => handler.match) && match(config),
+    handlers.some((handler) => handler.contract) && validate(parts.codec, config.timeout),
     config.timeout !== undefined && timeout(config.timeout),
   ];
   return steps.reduceRight<Next>((next, step) => (step ? step(next) : next), runHandlers(config, parts));

@@ -17,7 +17,9 @@ export class StompRegistry {
       throw invalidOption('name', `${problem} more than one StompModule: each connection needs its own`);
     }
     this.servers.set(name, server);
-    server.joinModule(this.servers, this.application);
+    server.joinModule(this.servers, this.application, (packet) =>
+      this.clients.get(name)?.callDispatchHook(packet),
+    );
     return server;
   }
 

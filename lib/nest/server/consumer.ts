@@ -7,6 +7,7 @@ import {
   type StompMessage,
   type StompSubscription,
 } from '../../engine/internal.js';
+import { pickHeaders, withPropagatedHeaders } from '../../messaging/propagation.js';
 import { messageOf, StompError } from '../../protocol/error.js';
 import type { Failure } from '../context/failure.js';
 import { Breaker } from '../delivery/breaker/breaker.js';
@@ -144,7 +145,7 @@ export class Consumer {
     const { destination, prefetch, group, selector, headers, deadLetter, crashJournal } = config;
     const pipeline = buildPipeline(config, {
       ...{ ...services, slots, copies, deadLetters, breaker, journal, status },
-      payloads: new PayloadReader(codec.decoderFor(destination), budget),
+      payloads: new PayloadReader(codec.decoderFor(destination, config.timeout), budget),
       hasDeliveryLimit: connection.dialect === undefined || 'isNearDeliveryLimit' in connection.dialect,
       holdHandlers: gate.holdUntil,
     });
@@ -194,17 +195,23 @@ export class Consumer {
   }
 
   private accept(message: StompMessage, pipeline: Next): void {
-    const { signal } = this.draining;
     // Once draining, even a topic's messages are not taken: under steady traffic the drain would never end.
-    if (signal.aborted) return;
-    const delivery = this.services.origin.runInAsyncScope(
-      () => new Delivery(message, signal, this.services.clock),
-    );
+    if (this.isDraining) return;
+    const delivery = this.services.origin.runInAsyncScope(this.newDelivery, undefined, message);
     this.deliveries.add(delivery);
     const run = (): void => pipeline(delivery, (failure) => this.finish(delivery, failure));
     if (this.waitsForStartUp(message)) this.startUp.acquire(delivery, run, () => this.finish(delivery));
     else delivery.enter(run);
   }
+
+  /** A delivery keeps the asynchronous context in which it is made, and so its propagated headers. */
+  private readonly newDelivery = (message: StompMessage): Delivery => {
+    const { clock, options } = this.services;
+    const { signal } = this.draining;
+    if (!options.propagate) return new Delivery(message, signal, clock);
+    const headers = pickHeaders(message.headers, options.propagate);
+    return withPropagatedHeaders(headers, () => new Delivery(message, signal, clock));
+  };
 
   /** A start-up hook may be waiting for a reply, so requests do not wait for the hooks. */
   private waitsForStartUp({ headers }: StompMessage): boolean {

@@ -1,5 +1,6 @@
 import * as check from '../../common/option-checks.js';
 import { crashJournalOf, deadLetterQueueOf, headersInNamespace, userHeaders } from '../../engine/internal.js';
+import { contractOf, type StompContract } from '../../contracts/contract.js';
 import { messageOf, StompError } from '../../protocol/error.js';
 import { MAX_DURATION } from '../../protocol/negotiation.js';
 import { destinationOf } from '../../messaging/patterns.js';
@@ -55,13 +56,27 @@ export function readHandler(
     return {
       destination: destinationOf(rawPattern, destinations, namespace),
       own,
-      members: [{ ...registration, match, dropsFailures: own.deadLetter === false }],
+      members: [
+        {
+          ...registration,
+          contract: contractOfHandler(registration),
+          match,
+          dropsFailures: own.deadLetter === false,
+        },
+      ],
     };
   } catch (cause) {
     throw new StompError('STOMP_INVALID_OPTION', `In the handler of ${pattern}: ${messageOf(cause)}`, {
       cause,
     });
   }
+}
+
+function contractOfHandler({ rawPattern, isEventHandler }: Registration): StompContract | undefined {
+  const contract = contractOf(rawPattern);
+  if (!contract || (contract['~stomp'] === 'event') === isEventHandler) return contract;
+  const advice = isEventHandler ? 'a request. Use @StompRequest' : 'an event. Use @StompEvent';
+  throw new StompError('STOMP_INVALID_OPTION', `Its contract is for ${advice}.`);
 }
 
 /** Fills in the defaults, and names the queues that the subscription implies. */

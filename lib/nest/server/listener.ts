@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { InflationBudget, StompConnection } from '../../engine/internal.js';
 import { StompError } from '../../protocol/error.js';
-import { Codec } from '../../messaging/codec.js';
+import { Codec, type Packet } from '../../messaging/codec.js';
 import { Isolation } from '../delivery/crashes/isolation.js';
 import { labelOf, type HandlerConfig } from '../delivery/handler-config.js';
 import type { Invoker } from '../delivery/invocation.js';
@@ -18,6 +18,12 @@ import { StartGate } from './start-gate.js';
 import { statsOf, type StompSubscriptionStats } from './stats.js';
 
 const MONITOR_INTERVAL_MS = 1000;
+
+/** What a listener asks of the `ServerStomp` that has made it. */
+export interface ServerHooks extends Pick<ConsumerServices, 'isInitializing' | 'isPaused'> {
+  /** Calls the dispatch hook of the same connection's client. */
+  readonly onDispatch: ((packet: Packet) => void) | undefined;
+}
 
 /** A server from `listen()` to `close()`: its connections and its consumers. */
 export class Listener {
@@ -36,7 +42,7 @@ export class Listener {
     configs: readonly HandlerConfig[],
     private readonly reporter: Reporter,
     invoker: Invoker,
-    { isInitializing, isPaused }: Pick<ConsumerServices, 'isInitializing' | 'isPaused'>,
+    { isInitializing, isPaused, onDispatch }: ServerHooks,
   ) {
     const { options, identity } = settings;
     const connection = (this.connection = new StompConnection(options));
@@ -48,7 +54,7 @@ export class Listener {
       (...created) => reporter.follow(...created),
     ));
     const publisher = new Publisher(connections);
-    const codec = new Codec(settings, reporter);
+    const codec = new Codec(settings, reporter, onDispatch);
     const telemetry = new Telemetry(settings.options, () => connection.info);
     this.services = {
       ...{
@@ -159,6 +165,7 @@ export class Listener {
   async close(): Promise<void> {
     await this.drain();
     this.stopMonitoring?.();
+    this.services.codec.failWaiting(new StompError('STOMP_CLOSED', 'The server has been closed.'));
     await Promise.all(this.consumers.map((consumer) => consumer.close()));
     await this.connections.close(this.timeLeft);
     await this.connection.closeWithin(this.timeLeft);

@@ -9,6 +9,7 @@ import {
 } from '@nestjs/microservices';
 import { invalidOption, shape } from '../../common/option-checks.js';
 import { patternOf } from '../../contracts/contract.js';
+import type { Packet } from '../../messaging/codec.js';
 import type { StompConnection } from '../../engine/internal.js';
 import { StompError } from '../../protocol/error.js';
 import { canBeDestination, destinationOf } from '../../messaging/patterns.js';
@@ -58,6 +59,7 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
   readonly #paused = new Set<string>();
   /** Set by `StompModule`: the servers of all its connections, by name. */
   #siblings: ReadonlyMap<string | undefined, ServerStomp> | undefined;
+  #onDispatch: ((packet: Packet) => void) | undefined;
   #application: ApplicationState | undefined;
   #registrations: Registration[] = [];
   /** The siblings that this server has started, because the application has not. */
@@ -185,7 +187,12 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
   }
 
   /** @internal */
-  joinModule(siblings: ReadonlyMap<string | undefined, ServerStomp>, application: ApplicationState): void {
+  joinModule(
+    siblings: ReadonlyMap<string | undefined, ServerStomp>,
+    application: ApplicationState,
+    onDispatch: (packet: Packet) => void,
+  ): void {
+    this.#onDispatch = onDispatch;
     this.#siblings = siblings;
     this.#application = application.on('change', () => this.#listener?.dispatch());
   }
@@ -217,7 +224,11 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
   }
 
   #registrationOf(handler: DeclaredHandler, callback: Registration['callback']): Registration {
-    return { ...handler, pattern: this.normalizePattern(handler.rawPattern as MsPattern), callback };
+    return {
+      ...handler,
+      pattern: this.normalizePattern(patternOf(handler.rawPattern) as MsPattern),
+      callback,
+    };
   }
 
   #start(): Promise<void> {
@@ -246,6 +257,7 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
     this.#listener = new Listener(this.#settings, configs, this.#reporter, invoker, {
       isInitializing,
       isPaused,
+      onDispatch: this.#onDispatch,
     });
     await Promise.all([this.#listener.start(), ...this.#otherConnections.map((server) => server.#start())]);
   }
