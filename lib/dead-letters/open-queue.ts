@@ -50,16 +50,13 @@ export async function openQueue(
     if (name === undefined) throw notAQueue(given);
     const label = options.namespace === undefined ? given : toDestination(given, options);
     const rules = BROWSING[dialect.name];
-    const inspector = new QueueInspector(options, rules);
+    const inspector = new QueueInspector(connection, options, rules);
 
-    // Where a subscription would create the queue, the broker is asked first.
-    const state = rules.createsQueue(name) ? await inspector.stateOf(name) : { exists: true };
+    const state = await inspector.stateOf(name);
     if (state.exists === false) throw missingQueue(label);
     const { address = name } = state;
     const reader = new QueueReader(connection, address, rules);
-    await reader.addWindow().catch(async (error: unknown) => {
-      throw (await inspector.exists(address)) === false ? missingQueue(label) : error;
-    });
+    await reader.addWindow();
     return {
       label,
       name,

@@ -1,9 +1,11 @@
 import type { StompHeaders } from '../protocol/frame.js';
 import type { Dialect } from './dialect.js';
+import type { Access } from './probing.js';
 
-/** A connection that serves one question, and that the broker may end. */
-export interface Probe {
-  subscribe(destination: string, headers: StompHeaders): Promise<unknown>;
+/** The ways to ask a broker about a queue. */
+export interface QueueQuestions {
+  /** Whether the queue could be subscribed to. */
+  checkAccess(destination: string): Promise<Access>;
   /** Resolves to the text of the reply. */
   request(destination: string, headers: StompHeaders): Promise<string>;
 }
@@ -58,7 +60,7 @@ export interface BrowsingRules {
   /** The unacknowledged bytes past which the broker may stop delivering, as if the queue had ended. */
   readonly maxUnacknowledgedBytes?: number;
   /** Whether that limit applies to this queue now. Default: it does. */
-  isLimited?(address: string, probe: Probe): Promise<boolean>;
+  isLimited?(address: string, broker: QueueQuestions): Promise<boolean>;
   /** Set where even a subscription that ends in good order counts as a delivery of all that it was sent. */
   readonly countsEveryDelivery?: boolean;
   /** True if the broker may soon give the message up, so that a copy must replace it now. */
@@ -68,10 +70,10 @@ export interface BrowsingRules {
   /** True if using this address creates its queue. If not, a message to a missing queue is dropped. */
   createsQueue(address: string): boolean;
   /** Whether the queue exists, without creating it or taking a message. Undefined if the broker will not say. */
-  hasQueue?(address: string, probe: Probe): Promise<boolean | undefined>;
+  hasQueue?(address: string, broker: QueueQuestions): Promise<boolean | undefined>;
   /** Whether the broker may drop or divert a message to this queue for its headers. Undefined if it will not say. */
-  isFiltered?(address: string, probe: Probe): Promise<boolean | undefined>;
+  isFiltered?(address: string, broker: QueueQuestions): Promise<boolean | undefined>;
   /** For a broker that can tell more than `hasQueue` does. */
-  stateOf?(address: string, probe: Probe): Promise<QueueState>;
+  stateOf?(address: string, broker: QueueQuestions): Promise<QueueState>;
   readonly deadLetters?: BrokerDeadLetterRules;
 }

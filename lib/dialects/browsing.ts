@@ -1,4 +1,4 @@
-import type { StompError } from '../protocol/error.js';
+import { quote, StompError } from '../protocol/error.js';
 import { artemisBrowsing } from './artemis-browsing.js';
 import { ACTIVEMQ_DEAD_LETTERS, RABBITMQ_DEAD_LETTERS } from './broker-dead-letters.js';
 import type { BrowsingRules } from './browsing-rules.js';
@@ -11,17 +11,11 @@ const rabbitmq: BrowsingRules = {
   deadLetters: RABBITMQ_DEAD_LETTERS,
   isNearDeliveryLimit: (headers, dialect) => dialect.isNearDeliveryLimit?.(headers) ?? false,
   createsQueue: (address) => address.startsWith('/queue/'),
-  async hasQueue(address, probe) {
-    try {
-      // Only a stream takes this header. Any other queue refuses it by name, before it delivers anything.
-      await probe.subscribe(address, { 'x-stream-offset': 'next' });
-      return true;
-    } catch (error) {
-      const { brokerMessage = '' } = error as StompError;
-      if (brokerMessage.includes('NOT_FOUND - no queue')) return false;
-      if (brokerMessage.includes("invalid arg 'x-stream-offset'")) return true;
-      throw error;
-    }
+  async hasQueue(address, broker) {
+    const { status, reason } = await broker.checkAccess(address);
+    if (status === 'ok' || status === 'missing') return status === 'ok';
+    // It drops a message to a missing queue, so "unknown" is no answer to go on with.
+    throw new StompError('STOMP_REFUSED', `Cannot look up the queue ${quote(address)}: ${reason}`);
   },
 };
 

@@ -1,6 +1,11 @@
 // What the layers above may use of the engine. Users get index.ts.
 export { isBrokerHeader } from '../dialects/broker-headers.js';
-export type { BrokerDeadLetter, BrowsingRules, Probe, QueueState } from '../dialects/browsing-rules.js';
+export type {
+  BrokerDeadLetter,
+  BrowsingRules,
+  QueueQuestions,
+  QueueState,
+} from '../dialects/browsing-rules.js';
 export { BROWSING } from '../dialects/browsing.js';
 export type { Dialect } from '../dialects/dialect.js';
 export { headersInNamespace, inNamespace, isInNamespace } from '../dialects/namespace.js';

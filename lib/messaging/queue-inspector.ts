@@ -1,23 +1,25 @@
+import { timeOut } from '../common/waiting.js';
 import {
   SendRequest,
   StompConnection,
   toOutgoing,
   type BrowsingRules,
-  type Probe,
+  type MessageListener,
+  type QueueQuestions,
   type QueueState,
   type StompConnectionOptions,
 } from '../engine/internal.js';
-import { timeOut } from '../common/waiting.js';
 import { StompError } from '../protocol/error.js';
 import type { StompHeaders } from '../protocol/frame.js';
 
 const REPLY_TIMEOUT_MS = 5000;
 
-/** Asks the broker about its queues. */
+/** Asks the broker about its queues. No question takes a message or delivers one. */
 export class QueueInspector {
   private readonly answers = new Map<string, Promise<boolean | undefined>>();
 
   constructor(
+    private readonly connection: StompConnection,
     private readonly options: StompConnectionOptions,
     private readonly rules: BrowsingRules,
   ) {}
@@ -32,69 +34,84 @@ export class QueueInspector {
     return this.askOnce('isFiltered', address);
   }
 
-  async stateOf(address: string): Promise<QueueState> {
-    const { rules } = this;
-    return rules.stateOf
-      ? this.ask((probe) => rules.stateOf!(address, probe))
-      : { exists: await this.exists(address) };
-  }
-
   /** Whether the broker may stop delivering from this queue past `maxUnacknowledgedBytes`. */
   async isLimited(address: string): Promise<boolean> {
+    return (await this.askOnce('isLimited', address)) ?? true;
+  }
+
+  async stateOf(address: string): Promise<QueueState> {
     const { rules } = this;
-    return !rules.isLimited || this.ask((probe) => rules.isLimited!(address, probe));
+    if (!rules.stateOf) return { exists: await this.exists(address) };
+    return this.ask((broker) => rules.stateOf!(address, broker));
   }
 
-  private async askOnce(question: 'hasQueue' | 'isFiltered', address: string): Promise<boolean | undefined> {
-    const { rules, answers } = this;
-    if (!rules[question]) return undefined;
+  private async askOnce(
+    question: 'hasQueue' | 'isFiltered' | 'isLimited',
+    address: string,
+  ): Promise<boolean | undefined> {
     const key = `${question} ${address}`;
-    if (!answers.has(key))
-      answers.set(
-        key,
-        this.ask((probe) => rules[question]!(address, probe)),
-      );
-    return answers.get(key);
+    const answer =
+      this.answers.get(key) ?? this.ask(async (broker) => this.rules[question]?.(address, broker));
+    this.answers.set(key, answer);
+    return answer;
   }
 
-  /** Each question has a connection of its own, because the answer may end the session. */
-  private async ask<Answer>(question: (probe: Probe) => Promise<Answer>): Promise<Answer> {
-    // The broker's management is outside every namespace. A question takes no message and delivers none.
-    const connection = new StompConnection({ ...this.options, namespace: undefined, reconnect: false });
-    // Each failure also rejects the question.
-    connection.on('error', () => {});
-    await connection.open();
+  private async ask<Answer>(question: (broker: QueueQuestions) => Promise<Answer>): Promise<Answer> {
+    let management: ManagementClient | undefined;
     try {
       return await question({
-        subscribe: (destination, headers) =>
-          connection.subscribe(destination, { ack: 'client-individual', prefetch: 1, headers }),
-        request: (destination, headers) => request(connection, destination, headers),
+        checkAccess: (destination) => this.connection.checkAccess({ use: 'subscribe', destination }),
+        request: (destination, headers) =>
+          (management ??= new ManagementClient(this.options)).request(destination, headers),
       });
     } finally {
-      await connection.close();
+      await management?.close();
     }
   }
 }
 
-function request(connection: StompConnection, destination: string, headers: StompHeaders): Promise<string> {
-  const message = toOutgoing(
-    destination,
-    '',
-    { headers, persistent: false },
-    connection.settings.maxFrameSize,
-  );
-  let stopTimer: () => void;
-  return new Promise<string>((resolve, reject) => {
-    stopTimer = timeOut(REPLY_TIMEOUT_MS, () =>
-      reject(new StompError('STOMP_TIMEOUT', `${destination} did not reply.`)),
+/** Makes one request at a time. It has a connection of its own, because a refusal may end the session. */
+class ManagementClient implements MessageListener {
+  private readonly connection: StompConnection;
+  private readonly opened: Promise<void>;
+  private awaited: { resolve(reply: string): void; reject(error: StompError): void } | undefined;
+
+  constructor(options: StompConnectionOptions) {
+    // The broker's management is outside every namespace.
+    this.connection = new StompConnection({ ...options, namespace: undefined, reconnect: false });
+    // Each failure also rejects the request.
+    this.connection.on('error', () => {});
+    this.opened = this.connection.open();
+  }
+
+  async request(destination: string, headers: StompHeaders): Promise<string> {
+    await this.opened;
+    const message = toOutgoing(
+      destination,
+      '',
+      { headers, persistent: false },
+      this.connection.settings.maxFrameSize,
     );
-    connection.submit(
-      new SendRequest(
-        message,
-        true,
-        { onMessage: ({ body }) => resolve(body.toString()), onSkipped: reject },
-        (error) => error && reject(error),
-      ),
-    );
-  }).finally(() => stopTimer());
+    const stopTimer = timeOut(REPLY_TIMEOUT_MS, () => {
+      this.onSkipped(new StompError('STOMP_TIMEOUT', `${destination} did not reply.`));
+      // A late reply would be taken for that of the next request.
+      void this.close();
+    });
+    return new Promise<string>((resolve, reject) => {
+      this.awaited = { resolve, reject };
+      this.connection.submit(new SendRequest(message, true, this, (error) => error && reject(error)));
+    }).finally(stopTimer);
+  }
+
+  onMessage({ body }: { body: Buffer }): void {
+    this.awaited?.resolve(body.toString());
+  }
+
+  onSkipped(error: StompError): void {
+    this.awaited?.reject(error);
+  }
+
+  close(): Promise<void> {
+    return this.connection.close();
+  }
 }

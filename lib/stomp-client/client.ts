@@ -15,6 +15,7 @@ export interface Client {
 export async function connect(command: Command, terminal: Terminal): Promise<Client> {
   const connection = new StompConnection({ ...command.connection, startTimeout: 0 });
   connection.on('error', (error) => terminal.tell(error.message));
+  connection.onWarning((warning) => terminal.tell(warning));
   await connection.open({ signal: terminal.signal });
   const codec = new Codec(
     {

@@ -46,7 +46,7 @@ async function groupQueueOf({ command, connection, terminal }: Client): Promise<
   if (address === undefined)
     throw new StompError('STOMP_UNSUPPORTED', 'This broker cannot send to one group of a topic.');
   const rules = BROWSING[dialect.name];
-  const exists = await new QueueInspector(command.connection, rules).exists(address);
+  const exists = await new QueueInspector(connection, command.connection, rules).exists(address);
   if (exists === undefined)
     terminal.tell(
       `The broker does not say whether it has the group ${quote(name)}, so check that name yourself.`,

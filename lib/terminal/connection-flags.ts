@@ -10,6 +10,7 @@ export const CONNECTION_FLAGS = {
   key: { type: 'string' },
   dialect: { type: 'string' },
   namespace: { type: 'string' },
+  'jms-names': { type: 'boolean' },
 } as const;
 
 export const CONNECTION_USAGE = `Broker:
@@ -20,7 +21,8 @@ export const CONNECTION_USAGE = `Broker:
       --cert <file>         presents this PEM client certificate,
       --key <file>          with this key
       --dialect <name>      rabbitmq, activemq or artemis, if the broker hides its name
-      --namespace <name>    the application's namespace, which is added to every name that you give`;
+      --namespace <name>    the application's namespace, which is added to every name that you give
+      --jms-names           as the application's option jmsNames, on Artemis`;
 
 export function connectionOf(
   flags: Flags<typeof CONNECTION_FLAGS>,
@@ -37,5 +39,6 @@ export function connectionOf(
     tls: (ca ?? cert) && { ca, cert, key },
     dialect: valueOf(flags, 'dialect', CONNECTION_CHECKS.dialect),
     namespace: valueOf(flags, 'namespace', CONNECTION_CHECKS.namespace),
+    jmsNames: flags['jms-names'],
   };
 }

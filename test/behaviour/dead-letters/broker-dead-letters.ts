@@ -26,6 +26,7 @@ export function itReplaysTheBrokersOwnDeadLetters(
     const proxy = await startProxy(broker.url);
     afterTest(() => proxy.close());
     const consumer = await StompConnection.connect({ url: proxy.url, reconnect: false });
+    consumer.on('error', () => {});
     const subscription = await consumer.subscribe(subscribed, { ack: 'client-individual', group, headers });
     await consumer.send(sentTo, 'order', { headers: { 'x-message-id': word, tenant: 'acme' } });
     await giveUp(await subscription.receive(receive), () => proxy.cut());
