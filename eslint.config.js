@@ -40,7 +40,7 @@ const THROUGH_ENTRY_FILE = {
 };
 const NO_NEST_INTERNALS = {
   regex: '^@nestjs/[^/]+/',
-  message: "Nest's private parts belong in lib/nest/nest-internals.ts.",
+  message: "Nest's private parts belong in lib/nest/nest-internals.ts or nest-wrappers.ts.",
 };
 
 function restrict(files, patterns) {
@@ -117,7 +117,7 @@ export default defineConfig(
   layer('dead-letters', ['protocol', 'common', 'engine', 'messaging', 'terminal'], NEST),
   layer('stomp-client', ['protocol', 'common', 'engine', 'messaging', 'terminal'], NEST),
   layer('nest', ['protocol', 'common', 'contracts', 'engine', 'messaging']),
-  restrict('lib/nest/nest-internals.ts', [layerRule('nest', ['protocol'])]),
+  restrict('lib/nest/nest-{internals,wrappers}.ts', [layerRule('nest', ['protocol'])]),
   layer('describe', ['protocol', 'common', 'contracts', 'dialects', 'engine', 'messaging', 'nest']),
   layer('testing', ['protocol', 'common', 'contracts', 'engine', 'broker', 'messaging', 'nest']),
   restrict('sample-app/**', [{ group: ['**/lib/**', '**/dist/**'] }]),

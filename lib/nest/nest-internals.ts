@@ -1,57 +1,17 @@
-// Everything that relies on Nest's private parts. test/package runs it on the oldest and the newest Nest.
-import type { ArgumentsHost, NestInterceptor, Type } from '@nestjs/common';
+// What the transport reads of Nest's private parts, and the means to wrap them. test/package runs it on the oldest and
+// the newest Nest.
+import type { Type } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import { NestMicroservice } from '@nestjs/microservices';
 import * as constants from '@nestjs/microservices/constants.js';
-import * as contextCreator from '@nestjs/microservices/context/rpc-context-creator.js';
-import * as exceptionsHandler from '@nestjs/microservices/exceptions/rpc-exceptions-handler.js';
 import { StompError } from '../protocol/error.js';
 
-/** What the transport needs to see of Nest's message handlers. */
-export interface HandlerObserver {
-  /** Called with each exception, before any filter can mask or swallow it. */
-  readonly onException: (error: unknown, host: ArgumentsHost) => void;
-  /** Returns the interceptors that a handler gets. The first `globalCount` of those given are global. */
-  readonly arrangeInterceptors: (interceptors: NestInterceptor[], globalCount: number) => NestInterceptor[];
-}
-
-type Method = (this: Record<string, unknown>, ...args: unknown[]) => unknown;
+export type Method = (this: Record<string, unknown>, ...args: unknown[]) => unknown;
 
 /** Nest's `PatternHandler.EVENT`. */
 const EVENT_HANDLER = 2;
 
-const wrapped = new WeakSet<object>();
-const pipeErrors = new WeakSet<object>();
-const boundControllers = new WeakSet<object>();
-
-/**
- * Nest has no public way to see an exception before the filters do. An interceptor misses those of guards, and
- * costs as much as all the rest of receiving a message. So three methods of `@nestjs/microservices` are wrapped,
- * once for each process. The wrappers change nothing for HTTP or for other transports.
- */
-export function observeHandlers({ onException, arrangeInterceptors }: HandlerObserver): void {
-  const handler = prototypeOf(exceptionsHandler.RpcExceptionsHandler);
-  const creator = prototypeOf(contextCreator.RpcContextCreator);
-  if (wrapped.has(creator)) return;
-
-  before(handler, 'handle', (_, [error, host]) => onException(error, host as ArgumentsHost));
-  after(creator, 'getParamValue', (value, [, , pipes]) =>
-    (pipes as unknown[]).length === 0 ? value : (value as Promise<unknown>).catch(notePipeError),
-  );
-  before(creator, 'create', (self, [controller]) => {
-    boundControllers.add(controller as object);
-    // Each microservice has its own, which knows the global interceptors of that microservice.
-    const interceptors = Object(self.interceptorsContextCreator) as object;
-    if (wrapped.has(interceptors)) return;
-    const globals = methodOf(interceptors, 'getGlobalMetadata');
-    after(interceptors, 'create', (all, [, , , ...scope]) => {
-      const globalCount = (Reflect.apply(globals, interceptors, scope) as unknown[]).length;
-      return arrangeInterceptors(all as NestInterceptor[], globalCount);
-    });
-    wrapped.add(interceptors);
-  });
-  wrapped.add(creator);
-}
+let refusesIgnoredStrategy = false;
 
 /**
  * Before 11.1.2, Nest ignores a `strategy` that `useFactory` returns, and starts a TCP server in its place. This
@@ -60,27 +20,19 @@ export function observeHandlers({ onException, arrangeInterceptors }: HandlerObs
 export function refuseIgnoredStrategy(type: Type): void {
   const microservice = prototypeOf(NestMicroservice);
   // A later Nest may drop the method, and has no need of the check.
-  if (wrapped.has(microservice) || !('registerListeners' in microservice)) return;
-  before(microservice, 'registerListeners', ({ microserviceConfig, serverInstance }) => {
+  if (refusesIgnoredStrategy || !('registerListeners' in microservice)) return;
+  around(microservice, 'registerListeners', (register, self, args) => {
+    const { microserviceConfig, serverInstance } = self;
     const { strategy } = Object(microserviceConfig) as { strategy?: unknown };
-    if (!(strategy instanceof type) || (serverInstance ?? strategy) === strategy) return;
+    if (!(strategy instanceof type) || (serverInstance ?? strategy) === strategy)
+      return register.apply(self, args);
     throw new StompError(
       'STOMP_UNSUPPORTED',
       'This version of Nest ignores a strategy that useFactory returns, and would start a TCP server. Upgrade Nest ' +
         'to 11.1.2 or later, or use app.connectMicroservice({ strategy: app.get(ServerStomp) }).',
     );
   });
-  wrapped.add(microservice);
-}
-
-/** Nest does not say where an exception came from. */
-export function wasThrownByPipe(error: unknown): boolean {
-  return pipeErrors.has(error as object);
-}
-
-/** True if Nest has given the handlers of this controller instance to a server of any transport. */
-export function isBoundToServer(controller: object): boolean {
-  return boundControllers.has(controller);
+  refusesIgnoredStrategy = true;
 }
 
 /** True if the method is an `@EventPattern` or `@MessagePattern` handler that `transport` would get. */
@@ -118,35 +70,32 @@ export function placeModule(modules: ModulesContainer, type: Type, place: 'first
   module.distance = place === 'first' ? Infinity : -1;
 }
 
-function notePipeError(error: unknown): never {
-  if (typeof error === 'object' && error !== null) pipeErrors.add(error);
-  throw error;
-}
-
-function prototypeOf(type: { prototype: object } | undefined): object {
+export function prototypeOf(type: { prototype: object } | undefined): object {
   return type?.prototype ?? {};
 }
 
-function before(
+/** Replaces a method by `hook`, which gets the original. */
+export function around(
   target: object,
   name: string,
-  hook: (self: ThisParameterType<Method>, args: unknown[]) => void,
+  hook: (original: Method, self: ThisParameterType<Method>, args: unknown[]) => unknown,
 ): void {
   const original = methodOf(target, name);
   (target as Record<string, Method>)[name] = function (...args) {
-    hook(this, args);
-    return original.apply(this, args);
+    return hook(original, this, args);
   };
 }
 
-function after(target: object, name: string, hook: (result: unknown, args: unknown[]) => unknown): void {
-  const original = methodOf(target, name);
-  (target as Record<string, Method>)[name] = function (...args) {
-    return hook(original.apply(this, args), args);
-  };
+/** Has `hook` replace a method's result. */
+export function after(
+  target: object,
+  name: string,
+  hook: (result: unknown, args: unknown[]) => unknown,
+): void {
+  around(target, name, (original, self, args) => hook(original.apply(self, args), args));
 }
 
-function methodOf(target: object, name: string): Method {
+export function methodOf(target: object, name: string): Method {
   const method = (target as Record<string, unknown>)[name];
   if (typeof method === 'function') return method as Method;
   throw nestHasChanged(`${target.constructor.name}.${name}()`);

@@ -1,6 +1,6 @@
 import type { NestInterceptor } from '@nestjs/common';
 import { concatMap, mergeAll, toArray } from 'rxjs';
-import { observeHandlers } from '../nest-internals.js';
+import { observeHandlers } from '../nest-wrappers.js';
 import { StompAckInterceptor } from './ack.interceptor.js';
 import { stompContextOf } from './stomp.context.js';
 import { StompTransactionInterceptor } from './transaction.interceptor.js';
@@ -18,24 +18,33 @@ const commitInterceptor: NestInterceptor = {
   },
 };
 
-/** Makes sure that no filter or interceptor of the application can hide a failure from the transport. */
+/** Makes sure that no filter, interceptor or hook of the application can hide a failure from the transport. */
 export function watchEnhancers(): void {
   observeHandlers({
     onException(error, host) {
       const context = stompContextOf(host);
       if (context) context.exception ??= { error, by: 'filters' };
+      // A message that has left its batch has not failed, and the filters would log it.
+      return !context?.run.isWithdrawn;
     },
     arrangeInterceptors,
+    // Like a global interceptor, a pre-request hook could swallow an exception before it reaches the filters.
+    innermostHook: (host, handle) => ackInterceptor.intercept(host, { handle }),
   });
 }
 
 /** A handler without interceptors gets none, so it does not pay for Nest's interceptor chain. */
-function arrangeInterceptors(given: NestInterceptor[], globalCount: number): NestInterceptor[] {
+function arrangeInterceptors(
+  given: NestInterceptor[],
+  globalCount: number,
+  hasHooks: boolean,
+): NestInterceptor[] {
   // A global interceptor could swallow an exception before it reaches the filters.
   const all = globalCount > 0 ? given.toSpliced(globalCount, 0, ackInterceptor) : given;
   const transaction = all.findIndex((interceptor) => interceptor instanceof StompTransactionInterceptor);
-  // An interceptor outside the transaction may record the success, as one that drops duplicates does.
+  // An interceptor or a hook outside the transaction may record the success, as one that drops duplicates does.
   const isObserved =
-    transaction > 0 && all.slice(0, transaction).some((outer) => !(outer instanceof StompAckInterceptor));
+    transaction >= 0 &&
+    (hasHooks || all.slice(0, transaction).some((outer) => !(outer instanceof StompAckInterceptor)));
   return isObserved ? all.toSpliced(transaction, 0, commitInterceptor) : all;
 }

@@ -8,6 +8,8 @@ export interface HandlerRun {
   /** Which run this is, from 1. */
   readonly number: number;
   readonly signal: AbortSignal;
+  /** True once the message has been taken out of its batch, to run again later. */
+  readonly isWithdrawn?: boolean;
   ack(): void;
   nack(reason: string, action: StompAckAction): void;
   emit(pattern: unknown, data: unknown): Promise<void>;

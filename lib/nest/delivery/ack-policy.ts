@@ -2,7 +2,7 @@ import { RpcException } from '@nestjs/microservices';
 import type { StompAckAction } from '../context/failure.js';
 import { isPermanent } from '../context/permanent.exception.js';
 import type { StompAckPolicy, StompContext } from '../context/stomp.context.js';
-import { wasThrownByPipe } from '../nest-internals.js';
+import { wasThrownByPipe } from '../nest-wrappers.js';
 import type { Reporter } from '../reporter.js';
 import { refusePromise } from './user-functions.js';
 

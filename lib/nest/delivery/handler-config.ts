@@ -1,5 +1,6 @@
 import type { Backoff } from '../../common/backoff.js';
 import type { StompContract } from '../../contracts/contract.js';
+import type { StompError } from '../../protocol/error.js';
 import type { StompHeaders } from '../../protocol/frame.js';
 import type { StompContext } from '../context/stomp.context.js';
 import type { StompBreakerOptions } from '../options.js';
@@ -14,6 +15,12 @@ export interface HandlerOrigin {
   readonly method: string;
 }
 
+/** What the server has learnt about a handler while Nest added it. */
+export interface HandlerBinding {
+  /** Set if the handler's failures could be hidden from the transport. Start-up then fails with it. */
+  readonly fault?: StompError;
+}
+
 export interface Handler {
   /** Known only in a description, because Nest does not tell a server. */
   readonly origin?: HandlerOrigin;
@@ -21,6 +28,8 @@ export interface Handler {
   readonly pattern: string;
   readonly callback: MessageFunction<unknown>;
   readonly match: MessageFunction<unknown> | undefined;
+  /** Undefined unless Nest has added the handler. */
+  readonly binding?: HandlerBinding;
   readonly contract?: StompContract;
   /** True if this handler has set `deadLetter: false` itself. */
   readonly dropsFailures?: boolean;

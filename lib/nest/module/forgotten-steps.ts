@@ -2,7 +2,8 @@ import { isGeneratorFunction } from 'node:util/types';
 import { Logger } from '@nestjs/common';
 import { MetadataScanner, type ModulesContainer } from '@nestjs/core';
 import { GENERATOR_ADVICE } from '../delivery/invocation.js';
-import { isBoundToServer, isHandlerFor } from '../nest-internals.js';
+import { isHandlerFor } from '../nest-internals.js';
+import { isBoundToServer } from '../nest-wrappers.js';
 import { STOMP_TRANSPORT, type ServerStomp } from '../server/server-stomp.js';
 
 const logger = new Logger('StompModule');

@@ -18,6 +18,7 @@ import type { HandlerConfig } from '../delivery/handler-config.js';
 import { Invoker, type ProcessingHooks } from '../delivery/invocation.js';
 import type { StompEvents, StompStatus } from '../events.js';
 import { refuseIgnoredStrategy } from '../nest-internals.js';
+import { currentBinding } from '../nest-wrappers.js';
 import type { StompOptions } from '../options.js';
 import { Reporter } from '../reporter.js';
 import { resolveTransportSettings, type TransportSettings } from '../settings.js';
@@ -90,7 +91,7 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
     }
     const registration = this.#registrationOf({ rawPattern, isEventHandler, extras }, callback);
     const { pattern } = registration;
-    this.#registrations.push(registration);
+    this.#registrations.push({ ...registration, binding: { fault: currentBinding()?.fault } });
     if (this.#listener && !this.#closing) {
       this.logger.error(
         `The handler of ${pattern} was added after listen(), so it gets no messages. ` +
@@ -237,6 +238,7 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
   }
 
   async #startAll(): Promise<void> {
+    for (const { binding } of this.#registrations) if (binding?.fault) throw binding.fault;
     const { options } = this.#settings;
     const configs = this.#logWarnings(planSubscriptions(this.#registrations, options));
     for (const paused of this.#paused) {

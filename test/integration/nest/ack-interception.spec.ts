@@ -1,10 +1,10 @@
 import { describe, expect, it, jest } from '@jest/globals';
-import { Module, UseFilters } from '@nestjs/common';
+import { Module, UseFilters, UseGuards } from '@nestjs/common';
 import { APP_FILTER, APP_INTERCEPTOR, NestFactory } from '@nestjs/core';
-import { catchError, EMPTY, NEVER, startWith, take, throwError, timeout } from 'rxjs';
-import { ServerStomp, StompModule } from '../../../lib/index.js';
+import { catchError, EMPTY, NEVER, retry, startWith, take, tap, throwError, timeout } from 'rxjs';
+import { ServerStomp, StompModule, StompTransactional, type StompContext } from '../../../lib/index.js';
 import { fail, firstIn, leftIn, newQueue, onEvent, sendRaw } from '../../behaviour/nest/harness.js';
-import { afterTest, deferred, useBroker } from '../../support/index.js';
+import { afterTest, deferred, eventually, useBroker } from '../../support/index.js';
 import { captureLog, startApp } from '../../support/nest-app.js';
 
 const broker = useBroker();
@@ -103,6 +103,44 @@ describe('a global interceptor', () => {
     await app.close();
 
     expect([...(await leftIn(broker.url, queue)), ...(await leftIn(broker.url, `${queue}.dlq`))]).toEqual([]);
+  });
+});
+
+describe('a pre-request hook', () => {
+  const hooked = (operator: any) => (app: any) =>
+    app.registerPreRequestHook((_: unknown, next: any) => next().pipe(operator));
+
+  it.each([
+    ['handler', [], 'the real reason'],
+    ['guard', [UseGuards({ canActivate: () => fail('no token') })], 'no token'],
+  ])("does not make an event a success by swallowing its %s's exception", async (_, decorators, expected) => {
+    const { controller, reason } = setUp();
+    await startApp(options(), { controllers: [controller(...decorators)] }, hooked(catchError(() => EMPTY)));
+
+    expect(await reason()).toBe(expected);
+  });
+
+  it('may run the handler again, and then only the last run counts', async () => {
+    const queue = newQueue();
+    const handle = jest.fn().mockImplementationOnce(() => fail());
+    const { app } = await startApp(options(), { controllers: [onEvent(queue, handle)] }, hooked(retry(1)));
+    await sendRaw(broker.url, queue, '{}');
+    await eventually(() => expect(handle).toHaveBeenCalledTimes(2));
+    await app.close();
+
+    expect([...(await leftIn(broker.url, queue)), ...(await leftIn(broker.url, `${queue}.dlq`))]).toEqual([]);
+  });
+
+  it('does not see a success before the transaction is committed', async () => {
+    const queue = newQueue();
+    const complete = jest.fn();
+    const emit = (_: unknown, context: StompContext) => context.emit(broker.forbidden(), {});
+    const controllers = [onEvent(queue, emit, {}, StompTransactional())];
+    await startApp(options(), { controllers }, hooked(tap({ complete })));
+    await sendRaw(broker.url, queue, '{}');
+    await firstIn(broker.url, `${queue}.dlq`);
+
+    expect(complete).not.toHaveBeenCalled();
   });
 });
 
