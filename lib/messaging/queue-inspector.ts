@@ -74,7 +74,7 @@ export class QueueInspector {
 class ManagementClient implements MessageListener {
   private readonly connection: StompConnection;
   private readonly opened: Promise<void>;
-  private awaited: { resolve(reply: string): void; reject(error: StompError): void } | undefined;
+  private pendingReply: { resolve(reply: string): void; reject(error: StompError): void } | undefined;
 
   constructor(options: StompConnectionOptions) {
     // The broker's management is outside every namespace.
@@ -98,17 +98,17 @@ class ManagementClient implements MessageListener {
       void this.close();
     });
     return new Promise<string>((resolve, reject) => {
-      this.awaited = { resolve, reject };
+      this.pendingReply = { resolve, reject };
       this.connection.submit(new SendRequest(message, true, this, (error) => error && reject(error)));
     }).finally(stopTimer);
   }
 
   onMessage({ body }: { body: Buffer }): void {
-    this.awaited?.resolve(body.toString());
+    this.pendingReply?.resolve(body.toString());
   }
 
   onSkipped(error: StompError): void {
-    this.awaited?.reject(error);
+    this.pendingReply?.reject(error);
   }
 
   close(): Promise<void> {
