@@ -2,12 +2,15 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { brokerSet } from '../../scripts/brokers/index.js';
 import { startProxy } from '../support/proxy.js';
-import { SET } from './target.js';
 
 /** The PostgreSQL server of a trial with batches. The consumers reach it through a proxy. */
 export class Database {
-  #server = brokerSet(SET).postgres;
+  #server;
   #proxy;
+
+  constructor(set) {
+    this.#server = brokerSet(set).postgres;
+  }
 
   get url() {
     return this.#proxy.url;

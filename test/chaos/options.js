@@ -21,6 +21,7 @@ export function parseOptions() {
       target: { type: 'string', multiple: true },
       trial: { type: 'string', multiple: true },
       seed: { type: 'string', default: '1' },
+      set: { type: 'string', default: '1' },
       events: { type: 'string' },
       deadline: { type: 'string' },
     },
@@ -43,7 +44,17 @@ export function parseOptions() {
   const minutesEach = MINUTES_PER_TRIAL + Math.floor((events ?? 0) / EVENTS_PER_MINUTE);
   const deadline =
     flags.deadline ?? runs.flatMap(({ trials }) => trials).length * minutesEach + MINUTES_PER_TRIAL;
-  return { short, seed, runs, events, deadlineMinutes: wholeNumber('deadline', deadline, 20_000) };
+  // The tests share set 0, which must not be killed.
+  const set = wholeNumber('set', flags.set, 9);
+  return {
+    short,
+    seed,
+    set,
+    hasControl: !flags.trial,
+    runs,
+    events,
+    deadlineMinutes: wholeNumber('deadline', deadline, 20_000),
+  };
 }
 
 function chosen(flag, names, known) {

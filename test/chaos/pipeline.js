@@ -41,7 +41,7 @@ export class Pipeline {
     this.queues = { input, output: `${input}.out`, deadLetter: `${input}.dlq` };
     this.topic = `${target.family.topicPrefix}chaos.${name}.shared`;
     this.files = { runLog: join(logFolder, `${name}.runs`), outage: join(logFolder, `${name}.outage`) };
-    this.database = trial.isBatched ? new Database() : undefined;
+    this.database = trial.isBatched ? new Database(target.set) : undefined;
     this.#foreignSender = new ForeignSender(target, input, this.signal);
   }
 

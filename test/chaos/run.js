@@ -14,10 +14,10 @@ async function main() {
   const options = parseOptions();
   const signal = stopSignal(options.deadlineMinutes);
   const runs = options.runs.map(({ target, trials }) => ({
-    target: new Target(target),
+    target: new Target(target, options.set),
     plans: trials.map((name) => planTrial(name, options)),
   }));
-  runs[0].plans.push(planControl(options));
+  if (options.hasControl) runs[0].plans.push(planControl(options));
   const logFolder = mkdtempSync(join(tmpdir(), 'nestjs-stomp-chaos-'));
   const results = [];
   const problems = [];
@@ -40,7 +40,7 @@ async function main() {
   if (results.length > 0) console.log(`\n${ledgerTable(results)}\n\n${recoveryTable(results)}\n`);
   if (problems.length > 0) throw new Error(['FAILED', ...problems].join('\n'));
   rmSync(logFolder, { recursive: true });
-  console.log('Passed: every promise held, and only the control lost events.');
+  console.log('Passed: every promise held.');
 }
 
 function fitTo(target, plan) {

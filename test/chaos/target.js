@@ -2,9 +2,6 @@ import { BrokerGroup, brokerSet } from '../../scripts/brokers/index.js';
 import { isListening } from '../../scripts/brokers/probes.js';
 import { FAMILIES } from './families.js';
 
-/** The tests share set 0, which must not be killed. */
-export const SET = 1;
-
 /** By the launcher's names. */
 const TARGETS = {
   rabbitmq: ['single', FAMILIES.rabbitmq],
@@ -12,6 +9,7 @@ const TARGETS = {
   activemq: ['single', FAMILIES.activemq],
   activemq6: ['single', FAMILIES.activemq],
   artemis: ['single', FAMILIES.artemis],
+  artemis240: ['single', FAMILIES.artemis],
   cluster: ['cluster', FAMILIES.rabbitmq],
   cluster4: ['cluster', FAMILIES.rabbitmq],
   pair: ['pair', FAMILIES.activemq],
@@ -24,9 +22,10 @@ export class Target {
   #shape;
   #starting = Promise.resolve();
 
-  constructor(name) {
-    const launched = brokerSet(SET)[name];
+  constructor(name, set) {
+    const launched = brokerSet(set)[name];
     this.name = name;
+    this.set = set;
     [this.#shape, this.family] = TARGETS[name];
     this.#group = new BrokerGroup(launched.members ?? [launched]);
     this.nodes = this.#group.members;
@@ -36,8 +35,8 @@ export class Target {
 
     if (this.nodes.some((node) => node.running)) {
       throw new Error(
-        `${name} of set ${SET} is running. Unless another run is using it, end it with ` +
-          `"npm run brokers -- wipe ${name} --set ${SET}".`,
+        `${name} of set ${set} is running. Unless another run is using it, end it with ` +
+          `"npm run brokers -- wipe ${name} --set ${set}".`,
       );
     }
   }
