@@ -24,8 +24,7 @@ export const activemqSubscribing = {
     ['activemq.subscriptionName', 'activemq.subcriptionName'].some((name) => spec.headers?.[name]),
   groupQueueAddress: (topic, group) => consumerQueue(spellWildcard(topic, '>'), group),
   groupTopicHeader: 'original-destination',
-  // A browser is never the exclusive consumer, and is given no message group.
-  takesNothing: { browser: 'true', selector: 'FALSE' },
+  takesNothing: { selector: 'FALSE' },
 } satisfies Partial<Dialect>;
 
 export function requireName(destination: string): void {

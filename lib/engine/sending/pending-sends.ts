@@ -6,9 +6,10 @@ import type { SessionLoss } from '../session/error-attribution.js';
 import { receiptTimeout } from '../session/receipts.js';
 import type { Session } from '../session/session.js';
 import { CommitSharing } from './commit-sharing.js';
+import { NewRouteBacklog } from './new-route-backlog.js';
 import { PendingSend, type Operation, type PendingSendOwner } from './pending-send.js';
+import { PoisonSendDetector } from './poison-send-detector.js';
 import { offlineTimeout, overflow } from './send-errors.js';
-import { Suspects } from './suspects.js';
 
 export type { Operation, PendingSend };
 
@@ -20,7 +21,8 @@ export class PendingSends implements PendingSendOwner {
   stall: StompError | undefined;
   private readonly unfinished: Deadlines<PendingSend>;
   private readonly waiting = new Fifo<PendingSend>();
-  private readonly suspects = new Suspects();
+  private readonly newRoutes = new NewRouteBacklog();
+  private readonly poisonSends = new PoisonSendDetector();
   private readonly sharing = new CommitSharing(this.waiting);
   private session: Session | undefined;
   /** Nothing else is written while this send is prepared or is in flight alone, or while a commit is shared. */
@@ -59,17 +61,18 @@ export class PendingSends implements PendingSendOwner {
   /** Stops writing. Returns true if one of our frames caused the loss, and not the broker's health. */
   detach(loss: SessionLoss): boolean {
     const sends = this.unfinished.list();
-    const flying = sends.filter((send) => send.session);
+    const unconfirmed = sends.filter((send) => send.session);
     const silentRefusal = this.session?.dialect.silentRefusal;
     this.session = this.blocker = undefined;
     this.outage = loss.error;
     this.inFlight = 0;
+    this.newRoutes.clear();
     this.waiting.takeAll();
     for (const send of sends) {
       send.reset();
       this.waiting.push(send);
     }
-    return this.suspects.judge(flying, loss, silentRefusal);
+    return this.poisonSends.onDisconnect(unconfirmed, loss, silentRefusal);
   }
 
   /** A healthy broker gets a burst of any size. Once it stalls, the newest sends past the limit are given up. */
@@ -80,6 +83,7 @@ export class PendingSends implements PendingSendOwner {
     for (const send of unwritten.reverse()) this.shed(send);
     // Their bodies must not stay in memory behind a send that cannot be written.
     for (const send of this.waiting.takeAll()) if (!send.finished) this.waiting.push(send);
+    this.newRoutes.dropFinished();
   }
 
   /** Resolves when nothing is left unfinished. */
@@ -121,7 +125,7 @@ export class PendingSends implements PendingSendOwner {
     if (this.pumping) return;
     this.pumping = true;
     try {
-      for (let send; (send = this.waiting.peek()); this.waiting.shift()) {
+      for (let send; (send = this.waiting.peek() ?? this.nextHeldSend()); this.waiting.shift()) {
         if (!send.finished && !this.tryWrite(send)) break;
       }
     } finally {
@@ -129,11 +133,18 @@ export class PendingSends implements PendingSendOwner {
     }
   }
 
+  private nextHeldSend(): PendingSend | undefined {
+    const send = this.blocker ? undefined : this.newRoutes.release();
+    if (send) this.waiting.push(send);
+    return send;
+  }
+
   /** Returns false if the send has to wait. */
   private tryWrite(send: PendingSend): boolean {
     const { session } = this;
     const { operation } = send;
     if (!session?.open || session.congested || this.blocker) return false;
+    if (this.newRoutes.hold(send, session)) return true;
     try {
       const preparation = operation.prepare?.(session);
       if (preparation) {
@@ -145,9 +156,10 @@ export class PendingSends implements PendingSendOwner {
         return false;
       }
       send.untriedRoutes = operation.untriedRoutes(session);
-      if (send.untriedRoutes || this.suspects.mustGoAlone(send)) {
+      if (send.untriedRoutes || this.poisonSends.mustGoAlone(send)) {
         if (this.inFlight > 0) return false;
         this.blocker = send;
+        if (send.untriedRoutes?.length) this.newRoutes.noteFirstSend();
       }
       send.session = session;
       this.inFlight++;

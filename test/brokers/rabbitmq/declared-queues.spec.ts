@@ -1,6 +1,14 @@
 import { describe, expect, it } from '@jest/globals';
 import { StompRecordBuilder } from '../../../lib/index.js';
-import { ask, emit, fail, onEvent, onRequest, openClient } from '../../behaviour/operations/harness.js';
+import {
+  ask,
+  emit,
+  fail,
+  onEvent,
+  onRequest,
+  openClient,
+  watch,
+} from '../../behaviour/operations/harness.js';
 import {
   connect,
   INDIVIDUAL,
@@ -119,4 +127,73 @@ describe('the plain name of a queue that an operator has declared', () => {
     await connection.send(`/queue/${name}`, 'after');
     expect(await operator.take(name)).toEqual(['after']);
   });
+});
+
+it('a subscription to such a queue ends no other subscription', async () => {
+  const { name } = await declared();
+  const connection = await connect({ url: broker.url });
+  const losses = record(connection, 'disconnect');
+  await connection.subscribe(newQueue());
+  const subscription = await connection.subscribe(`/queue/${name}`, INDIVIDUAL);
+  await connection.send(`/queue/${name}`, 'placed');
+  expect([(await next(subscription)).text(), losses]).toEqual(['placed', []]);
+});
+
+describe('a dead letter', () => {
+  it.each(['', '/amq/queue/'])(
+    'of the declared quorum queue %s<name> goes to a quorum queue',
+    async (prefix) => {
+      const { name } = await declared();
+      const controllers = [onEvent(prefix + name, { retry: false }, fail)];
+      const { client, log } = await startApp({ url: broker.url }, { controllers });
+      await emit(client, `/amq/queue/${name}`, 'doomed');
+      await eventually(() => expect(log.join()).toContain('Dead-lettered'));
+      const deadLetters = await watch(broker.url, `/queue/${name}.dlq`, { ...QUORUM, 'prefetch-count': 1 });
+      expect((await deadLetters.next('MESSAGE')).text).toBe('doomed');
+    },
+  );
+
+  it('of a quorum queue goes to a classic queue that exists, with one warning', async () => {
+    const { operator, name } = await declared();
+    await operator.declare({}, `${name}.dlq`);
+    const controllers = [onEvent(name, { retry: false }, fail)];
+    const { client, log } = await startApp({ url: broker.url }, { controllers });
+    for (const text of numbers(2)) await emit(client, `/amq/queue/${name}`, text);
+    await eventually(() => expect(log.filter((line) => line.includes('Dead-lettered'))).toHaveLength(2));
+    expect((await operator.take(`${name}.dlq`)).sort()).toEqual(numbers(2));
+    expect(log.filter((line) => line.includes('is a classic queue'))).toHaveLength(1);
+  });
+
+  it('for a misspelt /amq/queue/ is refused, and arrives once that queue exists', async () => {
+    const [operator, queue, misspelt] = [await Operator.connect(broker), unique(), unique()];
+    const controllers = [onEvent(queue, { retry: false, deadLetter: `/amq/queue/${misspelt}` }, fail)];
+    const { client, log } = await startApp({ url: broker.url }, { controllers });
+    await emit(client, queue, 'doomed');
+    await eventually(() => expect(log.join('\n')).toMatch(/Could not dead-letter.*no queue/));
+    expect(log.join()).not.toContain('Dead-lettered');
+
+    await operator.declare({}, misspelt);
+    await eventually(async () => expect(await operator.take(misspelt)).toEqual(['doomed']));
+  });
+});
+
+it('a burst of sends to new queues does not hold up a known queue, and keeps the order of each', async () => {
+  const [operator, connection] = [await Operator.connect(broker), await connect({ url: broker.url })];
+  const [known, names] = [newQueue(), numbers(120).map(() => unique('burst'))];
+  const headers = { 'x-expires': 60_000 };
+  await connection.send(known, 'first');
+  let confirmed = 0;
+  const sendTo = (name: string, text: string) => connection.send(`/queue/${name}`, text, { headers });
+  const burst = names.map((name) =>
+    sendTo(name, '0').then(() => {
+      confirmed++;
+      return sendTo(name, '2');
+    }),
+  );
+  const seconds = names.map((name) => sendTo(name, '1'));
+  await connection.send(known, 'second');
+  expect(confirmed).toBeLessThan(40);
+
+  await Promise.all([...burst, ...seconds]);
+  for (const name of names) expect(await operator.take(name)).toEqual(numbers(3));
 });

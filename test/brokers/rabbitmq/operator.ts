@@ -16,6 +16,21 @@ export class Operator {
     return name;
   }
 
+  async bind(queue: string, exchange: string, key: string): Promise<void> {
+    await this.channel.bindQueue(queue, exchange, key);
+  }
+
+  /** Declares a fanout exchange, which is deleted when the test ends. */
+  async declareFanout(name = unique('exchange')): Promise<string> {
+    await this.channel.assertExchange(name, 'fanout');
+    afterTest(() => this.deleteExchange(name));
+    return name;
+  }
+
+  async deleteExchange(name: string): Promise<void> {
+    await this.channel.deleteExchange(name);
+  }
+
   async delete(name: string): Promise<void> {
     await this.channel.deleteQueue(name);
   }

@@ -8,6 +8,7 @@ import {
   nextEvent,
   numbers,
   proxyTo,
+  record,
   take,
   texts,
 } from '../../integration/engine/harness.js';
@@ -84,6 +85,79 @@ describe("a group's queue, which the plugin would delete with a refused SUBSCRIB
     ).subscribe(`/topic/${name}`, BILLING);
     await (await open()).send(subscription.destination, 'placed');
     expect((await next(subscription)).text()).toBe('placed');
+  });
+});
+
+describe('starting a group', () => {
+  const fanout = async () => `/exchange/${await (await Operator.connect(broker)).declareFanout()}/key`;
+
+  it.each([
+    { on: 'a topic', destinationOf: () => Promise.resolve(`/topic/${unique()}`) },
+    { on: 'a fanout exchange', destinationOf: fanout },
+  ])('on $on is not noticed by publishers or by another group', async ({ destinationOf }) => {
+    const [destination, publisher, seen] = [await destinationOf(), await open(), [] as string[]];
+    const losses = record(publisher, 'disconnect');
+    await (
+      await open()
+    ).subscribe(destination, { group: 'shipping' }, (message) => seen.push(message.text()));
+    let [sent, isPublishing] = [0, true];
+    const loops = numbers(10).map(async () => {
+      while (isPublishing) await publisher.send(destination, `${sent++}`);
+    });
+    for (let start = 0; start < 20; start++) {
+      const instance = await open();
+      await instance.subscribe(destination, { ...BILLING, prefetch: 1 });
+      await instance.close();
+    }
+    isPublishing = false;
+    await Promise.all(loops);
+
+    expect(losses).toEqual([]);
+    await eventually(() => expect(seen).toEqual(numbers(sent)));
+  });
+
+  it('binds a queue that exists, and has lost its binding', async () => {
+    const [operator, connection, name] = [await Operator.connect(broker), await open(), unique()];
+    await operator.declareFanout(name);
+    for (const queue of [name, `${name}@key`]) await operator.declare({}, `Consumer.billing.${queue}`);
+    for (const destination of [`/topic/${name}`, `/exchange/${name}/key`]) {
+      const subscription = await connection.subscribe(destination, BILLING);
+      await connection.send(destination, 'placed');
+      expect((await next(subscription)).text()).toBe('placed');
+    }
+  });
+
+  it('on an exchange that has been deleted fails, and leaves its messages in its queue', async () => {
+    const [operator, connection] = [await Operator.connect(broker), await open()];
+    const exchange = await operator.declareFanout();
+    const queue = await operator.declare({}, `Consumer.billing.${exchange}@key`);
+    await connection.send(`/amq/queue/${queue}`, 'waiting');
+    await operator.deleteExchange(exchange);
+    const refusal = await failure(connection.subscribe(`/exchange/${exchange}/key`, BILLING));
+    expect(refusal.message).toContain('no exchange');
+    expect(await operator.take(queue)).toEqual(['waiting']);
+  });
+
+  it.each([{}, { 'x-queue-type': 'quorum' }])(
+    'reads a quorum queue with an argument that no header can repeat, given the headers %j',
+    async (headers) => {
+      const [operator, connection, name] = [await Operator.connect(broker), await open(), unique()];
+      const args = { 'x-queue-type': 'quorum', 'x-overflow': 'reject-publish' };
+      await operator.bind(await operator.declare(args, `Consumer.billing.${name}`), 'amq.topic', name);
+      const losses = record(connection, 'disconnect');
+      const subscription = await connection.subscribe(`/topic/${name}`, { ...BILLING, headers });
+      await connection.send(`/topic/${name}`, 'placed');
+      expect([(await next(subscription)).text(), losses]).toEqual(['placed', []]);
+    },
+  );
+
+  it('is refused, with advice, if a header contradicts its queue', async () => {
+    const [operator, name] = [await Operator.connect(broker), unique()];
+    await operator.declare({}, `Consumer.billing.${name}`);
+    const options = { ...BILLING, headers: { 'x-queue-type': 'quorum' } };
+    expect((await failure((await open()).subscribe(`/topic/${name}`, options))).message).toContain(
+      'another "x-queue-type": change or remove that header',
+    );
   });
 });
 

@@ -1,8 +1,9 @@
 import { createConnection, type Socket } from 'node:net';
-import { expect, it, jest } from '@jest/globals';
+import { describe, expect, it, jest } from '@jest/globals';
 import type { StompConnection } from '../../../lib/engine/index.js';
 import { eventually, ScriptedPeer } from '../../support/index.js';
 import type { Headers } from '../../support/peer.js';
+import type { FrameHook } from '../../support/scripted-peer.js';
 import { commands, connect, failure, ignoring, numbers, scripted } from './harness.js';
 
 const RABBITMQ = { server: 'RabbitMQ/4.2.6' };
@@ -58,4 +59,56 @@ it('a send goes untried if `credentials` does not answer for the trial', async (
   );
   await connection.send('/topic/a', '', { headers });
   expect([credentials.mock.calls.length, commands(session)]).toEqual([2, ['SEND']]);
+});
+
+describe("RabbitMQ's ERROR without a reason", () => {
+  const MISMATCH = "PRECONDITION_FAILED - inequivalent arg 'x-queue-type' for queue 'a'";
+
+  /** Refuses each SUBSCRIBE or SEND to a plain name without a reason, and gives `reason` only before it closes. */
+  const refusingVaguely =
+    (reason?: string): FrameHook =>
+    ({ command, headers }, session) => {
+      const isRefused = () => session.frames.some((frame) => frame.headers.destination === '/queue/a');
+      if (headers.destination === '/queue/a') session.send('ERROR', { message: 'Processing error' });
+      if (command !== 'DISCONNECT' || !isRefused()) return headers.destination === '/queue/a';
+      if (reason) session.send('ERROR', { message: 'precondition_failed' }, reason);
+      void session.close();
+      return true;
+    };
+
+  it('gives way to the ERROR with the reason, so that a declared queue is read', async () => {
+    const { peer, connection } = await scripted({ connected: RABBITMQ, onFrame: refusingVaguely(MISMATCH) });
+    expect((await connection.subscribe('/queue/a')).active).toBe(true);
+    expect(peer.sessions[1]!.frames.at(-1)!.headers.destination).toBe('/amq/queue/a');
+  });
+
+  it('is the refusal if no other follows', async () => {
+    const { connection } = await scripted({ connected: RABBITMQ, onFrame: refusingVaguely() });
+    expect(await failure(connection.subscribe('/queue/a'))).toMatchObject({
+      code: 'STOMP_REFUSED',
+      brokerMessage: 'Processing error',
+    });
+  });
+});
+
+it("a group's queue is made, and is never put at risk, if no second socket can be opened", async () => {
+  const { peer, connection, session } = await scripted({ connected: RABBITMQ });
+  const open = new Set([session]);
+  peer.onFrame = ({ command, headers }, each) => {
+    const isSecond = peer.sessions.some((other) => other !== each && open.has(other));
+    if (command === 'CONNECT' && isSecond) return (each.drop(), true);
+    if (command === 'CONNECT') open.add(each);
+    if (!headers.destination?.startsWith('/amq/queue/')) return false;
+    open.delete(each);
+    each.send('ERROR', { message: 'not_found' }, "NOT_FOUND - no queue 'Consumer.billing.a'");
+    return true;
+  };
+  await connection.subscribe('/topic/a', { group: 'billing' });
+  const subscribes = peer.sessions
+    .flatMap(({ frames }) => frames)
+    .filter(({ command }) => command === 'SUBSCRIBE');
+  expect(subscribes.map(({ headers }) => headers.destination)).toEqual([
+    '/amq/queue/Consumer.billing.a',
+    '/topic/a',
+  ]);
 });

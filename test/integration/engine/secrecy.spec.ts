@@ -41,6 +41,31 @@ describe('the passcode', () => {
     expect(shown([error, traced])).not.toContain('hunter2');
   });
 
+  it.each(['\\c', '\\n', '%3d'])('is hidden after the escape %s, also if it is short', async (escape) => {
+    const { url } = await ScriptedPeer.start({
+      onFrame({ headers }, session) {
+        session.write(`ERROR\nmessage:Refused passcode${escape}${headers.passcode}\n\n\0`);
+        return true;
+      },
+    });
+    const error = await failure(connect({ url, passcode: 'hunter2' }));
+    expect(error.code).toBe('STOMP_LOGIN_REFUSED');
+    expect(shown(error)).not.toContain('hunter2');
+  });
+
+  it.each([
+    ['"hunter2"', 'The passcode is in quotes'],
+    ['hunter2 ', 'The passcode starts or ends with a space'],
+    ['undefined', 'a variable that is not set'],
+  ])('%j is named as the likely cause of a refused login, and is not shown', async (passcode, hint) => {
+    const { url } = await ScriptedPeer.start({
+      onFrame: (_, session) => (session.send('ERROR', { message: 'Access refused' }), true),
+    });
+    const { message } = await failure(connect({ url, login: 'me', passcode }));
+    expect(message).toContain(hint);
+    expect(message).not.toContain(passcode);
+  });
+
   it.each([
     'stomp://me:SECRET@HOST',
     'ws://me:SECRET@HOST/ws',

@@ -25,7 +25,42 @@ describe('the options of a connection', () => {
     });
   });
 
+  it.each<[object, object]>([
+    [
+      { receipts: 'True', contentLength: ' FALSE\r' },
+      { receipts: true, contentLength: false },
+    ],
+    [
+      { dialect: 'Artemis ', connectCommand: 'stomp' },
+      { dialect: { name: 'artemis' }, connectCommand: 'STOMP' },
+    ],
+    [
+      { startTimeout: 'infinity', sendTimeout: ' 3e4 ' },
+      { startTimeout: Infinity, sendTimeout: 30_000 },
+    ],
+    [{ reconnect: { multiplier: '2.000', delay: '30.0' } }, { reconnect: { multiplier: 2, delay: 30 } }],
+    [{ versions: '1.1, 1.2' }, { versions: ['1.1', '1.2'] }],
+    [{ passcode: '"kept" ' }, { endpoints: [{ passcode: '"kept" ' }] }],
+    [
+      { tls: { rejectUnauthorized: 'false', ca: 'BEGIN\\nEND' } },
+      { endpoints: [{ tls: { rejectUnauthorized: false, ca: 'BEGIN\nEND' } }] },
+    ],
+  ])('%j are read as they were meant', (options, settings) => {
+    expect(resolveSettings(options)).toMatchObject(settings);
+  });
+
   it.each<[object, string]>([
+    [{ sendTimeout: '30.000' }, 'ambiguous: write 30000 or 30'],
+    [{ sendTimeout: '"500"' }, 'Remove the quotes'],
+    [{ tls: { ca: '/etc/ssl/ca.pem' } }, 'not its name'],
+    [{ namespace: 'undefined' }, 'a variable that is not set'],
+  ])('%j are refused with the likely cause', (options, cause) => {
+    expect(() => resolveSettings(options)).toThrow(cause);
+  });
+
+  it.each<[object, string]>([
+    [{ sendTimeout: '30s' }, 'sendTimeout'],
+    [{ maxFrameSize: '1,000' }, 'maxFrameSize'],
     [{ url: [] }, 'url'],
     [{ url: [{ login: 'me' }] }, 'url[0].url'],
     [{ passcode: 'a\nb' }, 'passcode'],

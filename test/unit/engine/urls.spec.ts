@@ -61,6 +61,13 @@ describe('a URL', () => {
     ['stomp://me:100%@h', '%25'],
     ['stomp://h?heartbeat=soon', 'heartbeat'],
     ['stomp://h?hartbeat=1', '"hartbeat"'],
+    ['"stomp://h"', 'quotes'],
+    ["'failover:(tcp://a,tcp://b)'", 'quotes'],
+    ['"stomp://a","stomp://b"', 'quotes'],
+    ['stomp://undefined:61613', 'set each variable'],
+    ['stomp://${HOST}:61613', 'set each variable'],
+    ['stomp://a,b', 'a URL of its own'],
+    ['tcp://h?sslEnabled=true', '"sslEnabled"'],
     ['failover:()', 'must look like'],
     ['failover:(stomp://h)?randomise=false', 'use "randomize"'],
   ])('%s is refused', (url, reason) => {
@@ -82,6 +89,19 @@ describe('several URLs', () => {
   ])('can be given as %j', (url, labels, randomize) => {
     const { endpoints, reconnect } = resolveSettings({ url });
     expect([endpoints.map(({ label }) => label), reconnect.randomize]).toEqual([labels, randomize]);
+  });
+
+  it("give one warning for the Java client's other parameters, without their values", () => {
+    const url =
+      'failover:(tcp://a?wireFormat.maxInactivityDuration=0,tcp://b)?timeout=3000&jms.password=secret&randomize=False';
+    const { endpoints, reconnect, warnings } = resolveSettings({ url });
+    expect([endpoints.length, reconnect.randomize]).toEqual([2, false]);
+    expect(warnings).toEqual([
+      expect.stringMatching(
+        /no effect.*"timeout", "jms.password", "wireFormat.maxInactivityDuration".*sendTimeout/,
+      ),
+    ]);
+    expect(warnings[0]).not.toContain('secret');
   });
 
   it("take ActiveMQ's reconnect parameters, unless the option says otherwise", () => {

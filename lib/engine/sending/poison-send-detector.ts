@@ -8,52 +8,58 @@ const FAIL_AFTER_LOSSES = 5;
 /** Where a closed socket can be a refusal, a send is failed once it has met that this often by itself. */
 const FAIL_AFTER_SILENT_LOSSES = 3;
 /** For so long after that, sends to its destination go alone, and fail at the first such loss. */
-const PROBATION = 30_000;
-/** Sending alone is slow, so only this many destinations are tried out after one loss. */
-const MAX_TRIALS = 100;
+const SEND_ALONE_MS = 30_000;
+/** Sending alone is slow, so only this many destinations are suspected after one disconnect. */
+const MAX_SUSPECTED_DESTINATIONS = 100;
 
-/** Finds the send that ends sessions, with as few repeats of the others as can be. */
-export class Suspects {
-  /** The destinations on probation, and until when. */
-  private readonly probation = new Map<string, number>();
+/** Finds a send that makes the broker close the connection, and repeats as few of the other sends as possible. */
+export class PoisonSendDetector {
+  /** For each destination that has refused a send by closing the socket: until when its sends go alone. */
+  private readonly sendAloneUntil = new Map<string, number>();
 
   mustGoAlone(send: PendingSend): boolean {
-    return send.isSuspect || this.isOnProbation(send);
+    return send.isSuspect || this.hasRefusedDestination(send);
   }
 
   /**
    * Fails those of the sends in flight that must not be written again. Returns true if one of them, and not the
    * broker's health, caused the loss. `silentRefusal` is the dialect's.
    */
-  judge(flying: readonly PendingSend[], { error, refusal }: SessionLoss, silentRefusal?: string): boolean {
+  onDisconnect(
+    unconfirmed: readonly PendingSend[],
+    { error, refusal }: SessionLoss,
+    silentRefusal?: string,
+  ): boolean {
     const cause = isSilent(error) ? silentRefusal : undefined;
-    if (cause) suspectOneForEachDestination(flying);
-    let isExplained = refusal !== undefined;
-    for (const send of flying) {
+    if (cause) suspectOnePerDestination(unconfirmed);
+    let isCausedBySend = refusal !== undefined;
+    for (const send of unconfirmed) {
       if (refusal !== 'attributed') send.losses++;
       send.isSuspect ||= refusal === 'anonymous' || send.losses >= SUSPECT_AFTER_LOSSES;
-      const isConvicted =
-        (cause && flying.length === 1 && this.convicts(send)) || send.losses >= FAIL_AFTER_LOSSES;
-      if (isConvicted || !send.operation.repeatable) send.fail(lossOf(send, error, cause));
-      isExplained ||= isConvicted;
+      const isCause =
+        (cause && unconfirmed.length === 1 && this.countSilentLoss(send)) || send.losses >= FAIL_AFTER_LOSSES;
+      if (isCause || !send.operation.repeatable) send.fail(lossOf(send, error, cause));
+      isCausedBySend ||= isCause;
     }
-    return isExplained;
+    return isCausedBySend;
   }
 
-  /** `send` was the only one in flight when the socket closed without a word. */
-  private convicts(send: PendingSend): boolean {
+  /** Counts a disconnect without an ERROR at which `send` was the only one in flight. True if `send` is the cause. */
+  private countSilentLoss(send: PendingSend): boolean {
     const destinations = destinationsOf(send);
     if (destinations.length === 0) return false;
-    if (++send.silentLosses < FAIL_AFTER_SILENT_LOSSES && !this.isOnProbation(send)) return false;
-    for (const destination of destinations) this.probation.set(destination, performance.now() + PROBATION);
+    if (++send.silentLosses < FAIL_AFTER_SILENT_LOSSES && !this.hasRefusedDestination(send)) return false;
+    for (const destination of destinations)
+      this.sendAloneUntil.set(destination, performance.now() + SEND_ALONE_MS);
     return true;
   }
 
-  private isOnProbation(send: PendingSend): boolean {
-    const { probation } = this;
-    if (probation.size === 0) return false;
-    for (const [destination, end] of probation) if (end < performance.now()) probation.delete(destination);
-    return destinationsOf(send).some((destination) => probation.has(destination));
+  private hasRefusedDestination(send: PendingSend): boolean {
+    const { sendAloneUntil } = this;
+    if (sendAloneUntil.size === 0) return false;
+    for (const [destination, end] of sendAloneUntil)
+      if (end < performance.now()) sendAloneUntil.delete(destination);
+    return destinationsOf(send).some((destination) => sendAloneUntil.has(destination));
   }
 }
 
@@ -62,13 +68,13 @@ function isSilent({ cause }: StompError): boolean {
   return !(cause instanceof StompError);
 }
 
-function suspectOneForEachDestination(flying: readonly PendingSend[]): void {
+function suspectOnePerDestination(unconfirmed: readonly PendingSend[]): void {
   const tried = new Set<string>();
-  for (const send of flying) {
+  for (const send of unconfirmed) {
     const before = tried.size;
     for (const destination of destinationsOf(send)) tried.add(destination);
     send.isSuspect ||= tried.size > before;
-    if (tried.size >= MAX_TRIALS) return;
+    if (tried.size >= MAX_SUSPECTED_DESTINATIONS) return;
   }
 }
 
