@@ -3,6 +3,7 @@ export {
   type StompAsyncApiDocument,
   type StompAsyncApiOptions,
 } from './async-api/to-async-api.js';
+export { checkStomp, type StompProblem } from './check-stomp.js';
 export { describeStomp } from './describe-stomp.js';
 export type {
   StompBrokerDescription,

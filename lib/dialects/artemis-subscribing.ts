@@ -12,12 +12,15 @@ import {
 } from './artemis-addresses.js';
 import { ARTEMIS_WINDOW, TAKES_NOTHING, windowHeaderOf } from './artemis-window.js';
 import { spellWildcard, unsupported } from './checks.js';
-import type { Dialect, DurableQueue, SubscriptionSpec } from './dialect.js';
+import type { Dialect, SubscriptionSpec } from './dialect.js';
 import { generic } from './generic.js';
+import { CONFIRMED, type Ask, type Probe, type ProbeFrame } from './probing.js';
 import { exceptedQueues, selectorLiteral } from './selectors.js';
 
 /** What a leading wildcard would match besides topics. */
 const NOT_TOPICS = ['activemq.', '$', '/queue/', REPLIES];
+const DURABLE_NAME = 'durable-subscription-name';
+const CANNOT_UNSUBSCRIBE = 'AMQ339017';
 const SELECTOR_OPTIONS = /^(?:(?:no_)?(?:convert_string_expressions|hyphenated_props):)*/;
 
 /** How Artemis takes subscriptions. */
@@ -43,6 +46,7 @@ export const artemisSubscribing = {
   },
   keepsMessages,
   durableQueue,
+  mayCreateGroupQueue,
   groupQueueAddress,
   // `address::queue` names one queue, also on a topic.
   requeueAddress: (subscribed) =>
@@ -67,23 +71,45 @@ function keepsMessages({ destination, group, headers }: SubscriptionSpec): boole
  * With `auto-delete-queues`, a group's queue would go while the group is down. That of a durable subscription stays,
  * and is named `<client-id>.<name>`, which can spell the group's.
  */
-function durableQueue(spec: SubscriptionSpec): DurableQueue | undefined {
+function durableQueue(spec: SubscriptionSpec): Probe | undefined {
   if (spec.group === undefined) return undefined;
+  const { ownLogin, headers, name } = durableSubscriptionOf(spec);
+  const frames = [
+    // Where `default-queue-routing-type` is ANYCAST, the durable queue would get nothing. This makes it fail instead.
+    confirmed('SUBSCRIBE', { ...headers, id: 'plain' }),
+    confirmed('SUBSCRIBE', { ...headers, id: 'durable', [DURABLE_NAME]: name }),
+    confirmed('UNSUBSCRIBE', { id: 'durable' }),
+    confirmed('DISCONNECT', {}),
+  ];
+  return { ownLogin, frames };
+}
+
+/** Creates a queue beside the group's, with a filter that no message passes, and deletes it again. */
+async function mayCreateGroupQueue(ask: Ask, spec: SubscriptionSpec): Promise<boolean> {
+  const { ownLogin, headers, name } = durableSubscriptionOf(spec);
+  const trial = { id: 'trial', [DURABLE_NAME]: `${name}.trial` };
+  const frames = [
+    confirmed('SUBSCRIBE', { ...headers, ...trial, selector: 'FALSE' }),
+    confirmed('UNSUBSCRIBE', trial),
+  ];
+  const { outcome, brokerMessage } = await ask({ ownLogin, frames });
+  return outcome === 'accepted' || brokerMessage.startsWith(CANNOT_UNSUBSCRIBE);
+}
+
+/** The durable subscription whose queue has the name of the group's. */
+function durableSubscriptionOf(spec: SubscriptionSpec): {
+  ownLogin: StompHeaders;
+  headers: StompHeaders;
+  name: string;
+} {
   const [destination, queue] = sourceOf(spellWildcard(spec.destination, '#'), spec).destination.split('::');
-  const [clientId, ...name] = queue!.split('.');
+  const [clientId, ...words] = queue!.split('.');
   const headers = { destination: destination!, 'subscription-type': 'MULTICAST', ...TAKES_NOTHING };
-  return {
-    connectHeaders: { 'client-id': clientId! },
-    frames: [
-      // Where `default-queue-routing-type` is ANYCAST, the durable queue would get nothing. This makes it fail instead.
-      { command: 'SUBSCRIBE', headers: { ...headers, id: 'plain' } },
-      {
-        command: 'SUBSCRIBE',
-        headers: { ...headers, id: 'durable', 'durable-subscription-name': name.join('.') },
-      },
-      { command: 'UNSUBSCRIBE', headers: { id: 'durable' } },
-    ],
-  };
+  return { ownLogin: { 'client-id': clientId! }, headers, name: words.join('.') };
+}
+
+function confirmed(command: string, headers: StompHeaders): ProbeFrame {
+  return { command, headers: { ...headers, ...CONFIRMED } };
 }
 
 /** What to subscribe to, and the condition that narrows it to what was asked for. */

@@ -66,12 +66,6 @@ export interface ExistingQueueRules {
   routeSubscription(ask: Ask, spec: SubscriptionSpec): Promise<QueueRoute>;
 }
 
-/** How to make a queue that stays while it is idle: these frames in turn, on a session with these headers. */
-export interface DurableQueue {
-  readonly connectHeaders: StompHeaders;
-  readonly frames: readonly Pick<StompFrame, 'command' | 'headers'>[];
-}
-
 /** Where replies arrive. Without `subscribe`, the broker subscribes by itself, with the address as the id. */
 export interface ReplyAddress {
   readonly address: string;
@@ -127,7 +121,9 @@ export interface Dialect extends SendingRules {
   readonly sameNamedQueues?: SameNamedQueueRules;
   readonly existingQueues?: ExistingQueueRules;
   /** Creates the subscription's queue so that it stays, where the broker may delete one that is empty and unread. */
-  durableQueue?(spec: SubscriptionSpec): DurableQueue | undefined;
+  durableQueue?(spec: SubscriptionSpec): Probe | undefined;
+  /** Tells whether the account could create and read a group's queue, without creating that queue. */
+  mayCreateGroupQueue?(ask: Ask, spec: SubscriptionSpec): Promise<boolean>;
   /** Finds out whether a destination can be used, without taking or delivering a message. Unset: by the common probes. */
   checkAccess?(ask: Ask, question: AccessQuestion): Promise<Access>;
   /** The headers that keep a SUBSCRIBE from getting any message. Unset where there are none. */

@@ -38,6 +38,8 @@ export interface AccessQuestion {
   /** The user's own SUBSCRIBE headers. */
   readonly headers?: StompHeaders;
   readonly isDeadLetterQueue?: boolean;
+  /** True if the check may create a group's queue, as the subscription itself would. */
+  readonly mayCreate?: boolean;
 }
 
 /** Whether that would work. It is also `ok` if the destination would be created on first use. */

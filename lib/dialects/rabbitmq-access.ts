@@ -71,7 +71,10 @@ async function readingExchange(ask: Ask, spec: SubscriptionSpec): Promise<Access
   if (queue && queue.status !== 'missing') return accessOf(queue);
   if (address && (await mayDeclare(ask, address.slice('/amq'.length))).status !== 'ok')
     return accessOf(queue!);
-  if (!spec.destination.startsWith('/topic/')) return UNTRIED_EXCHANGE;
+  if (!spec.destination.startsWith('/topic/')) {
+    const exchange = await maySendToExchange(ask, spec.destination);
+    return exchange.status === 'missing' ? accessOf(exchange) : UNTRIED_EXCHANGE;
+  }
 
   const trial = await trySubscription(ask, spec.destination, (word) =>
     name ? withWord(name, word) : `stomp-subscription-${word}`,

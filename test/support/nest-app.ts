@@ -21,12 +21,8 @@ export function captureLog(): string[] {
   return lines;
 }
 
-/** A microservice set up as the README says, listening, and closed when the test ends. */
-export async function startApp(
-  options: StompOptions,
-  metadata: ModuleMetadata,
-  setup?: (app: INestMicroservice) => unknown,
-) {
+/** A microservice set up as the README says, not yet started, and closed when the test ends. */
+export async function createApp(options: StompOptions, metadata: ModuleMetadata) {
   @Module({ ...metadata, imports: [StompModule.forRoot(options), ...(metadata.imports ?? [])] })
   class AppModule {}
 
@@ -37,7 +33,17 @@ export async function startApp(
     abortOnError: false,
   });
   afterTest(() => app.close());
-  await setup?.(app);
-  await app.listen();
   return { app, log, server: app.get(ServerStomp), client: app.get(ClientStomp) };
+}
+
+/** The same, listening. */
+export async function startApp(
+  options: StompOptions,
+  metadata: ModuleMetadata,
+  setup?: (app: INestMicroservice) => unknown,
+) {
+  const created = await createApp(options, metadata);
+  await setup?.(created.app);
+  await created.app.listen();
+  return created;
 }

@@ -26,13 +26,31 @@ export async function checkAccess(dialect: Dialect, ask: Ask, question: AccessQu
     if (dialect.checkAccess) return await dialect.checkAccess(ask, question);
     if (!dialect.confirmsBeforeCommit || (question.use === 'subscribe' && !dialect.takesNothing))
       return NOT_CHECKED;
-    if (question.group !== undefined) return WOULD_CREATE_GROUP;
+    const ofGroup = question.group === undefined ? undefined : await groupAccess(dialect, ask, question);
+    if (ofGroup) return ofGroup;
     const { outcome, brokerMessage: reason } = await ask({ frames });
     if (outcome !== 'refused') return outcome === 'accepted' ? ACCESS_OK : NO_ANSWER;
     return { status: SAYS_MISSING.test(reason) ? 'missing' : 'forbidden', reason };
   } catch (error) {
     return { status: 'forbidden', reason: messageOf(error) };
   }
+}
+
+/** Undefined if a brief subscription to the group's own queue has to tell, and would create nothing unasked. */
+async function groupAccess(
+  dialect: Dialect,
+  ask: Ask,
+  question: AccessQuestion,
+): Promise<Access | undefined> {
+  const spec = { ...question, ack: 'client-individual', prefetch: 1 } as const;
+  if (question.mayCreate) {
+    // A queue that the brief subscription created could be deleted while the group is down.
+    const declaration = dialect.durableQueue?.(spec);
+    if (declaration) await ask(declaration);
+    return undefined;
+  }
+  if (!dialect.mayCreateGroupQueue) return WOULD_CREATE_GROUP;
+  return (await dialect.mayCreateGroupQueue(ask, spec)) ? ACCESS_OK : undefined;
 }
 
 /** Throws if the broker cannot do what is asked. */

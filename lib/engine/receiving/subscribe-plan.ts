@@ -1,6 +1,5 @@
 import { certainRefusal, unsupported } from '../../dialects/checks.js';
 import type { ExistingQueueRules, QueueRoute, SubscriptionSpec } from '../../dialects/dialect.js';
-import { CONFIRMED } from '../../dialects/probing.js';
 import type { StompError } from '../../protocol/error.js';
 import type { StompHeaders } from '../../protocol/frame.js';
 import type { QueueFacts } from '../flow-control/byte-window.js';
@@ -34,14 +33,7 @@ export class SubscribePlan implements QueueFacts {
     this.headersFor(session);
 
     const { dialect, prober } = session;
-    const queue = this.isDeclared ? undefined : dialect.durableQueue?.(this.asked);
-    const declaration = queue && {
-      ownLogin: queue.connectHeaders,
-      frames: [...queue.frames, { command: 'DISCONNECT', headers: {} }].map(({ command, headers }) => ({
-        command,
-        headers: { ...headers, ...CONFIRMED },
-      })),
-    };
+    const declaration = this.isDeclared ? undefined : dialect.durableQueue?.(this.asked);
     // The real SUBSCRIBE reports any failure. If the session ends meanwhile, the next one tries again.
     if (declaration) return prober.ask(declaration).then(() => void (this.isDeclared ||= session.open));
     const rules = dialect.existingQueues;

@@ -12,6 +12,8 @@ import { EventSender } from '../sending/event-sender.js';
 import { Publisher } from '../sending/publisher.js';
 import type { TransportSettings } from '../settings.js';
 import { Telemetry } from '../telemetry/telemetry.js';
+import { requireSubscribable, warnOfUnmetNeeds, withOtherProblems } from './access-checks.js';
+import { laterNeedsOf } from './broker-needs.js';
 import { Consumer, type ConsumerServices } from './consumer.js';
 import { LongRuns } from './long-runs.js';
 import { StartGate } from './start-gate.js';
@@ -99,14 +101,17 @@ export class Listener {
   /** No handler runs unless every subscription has been accepted. */
   async start(): Promise<void> {
     const { consumers } = this;
+    const configs = consumers.map(({ config }) => config);
+    const needs = laterNeedsOf(configs, this.services.options);
     await this.connection.open();
-    await Promise.all(consumers.map((consumer) => consumer.subscribe()));
+    await this.subscribeAll(consumers);
     if (!this.isDraining) this.startMonitoring();
     for (const consumer of consumers) {
       consumer.start();
       // With all backlogs under way at once, V8 would take every later message for long-lived, at twice the CPU.
       if (consumer.isBusy) await nextTurn();
     }
+    await warnOfUnmetNeeds(this.connection, needs, (warning) => void this.reporter.logger.warn(warning));
   }
 
   /** Adds subscriptions to a running server: all of them, or none. */
@@ -125,6 +130,8 @@ export class Listener {
     try {
       // One that is still draining holds older messages, which must not be overtaken.
       await this.remove(earlier);
+      for (const config of configs) await requireSubscribable(this.connection, config);
+      this.refuseIfDraining();
       for (const consumer of consumers) await consumer.subscribe();
       this.refuseIfDraining();
     } catch (error) {
@@ -174,6 +181,24 @@ export class Listener {
   /** What remains of `gracePeriod`. */
   private get timeLeft(): number {
     return Math.max(this.deadline - performance.now(), 0);
+  }
+
+  private async subscribeAll(consumers: readonly Consumer[]): Promise<void> {
+    let refused: HandlerConfig | undefined;
+    const subscribe = (consumer: Consumer): Promise<void> =>
+      consumer.subscribe().catch((error: unknown) => {
+        refused ??= consumer.config;
+        throw error;
+      });
+    try {
+      await Promise.all(consumers.map(subscribe));
+    } catch (error) {
+      if (!(error instanceof StompError) || error.code !== 'STOMP_REFUSED') throw error;
+      // Further refusals would end further sessions, and each would count as a failed delivery of other queues.
+      await this.close();
+      const all = consumers.map(({ config }) => config);
+      throw await withOtherProblems(error, { refused: refused!, all }, this.services.options);
+    }
   }
 
   /** Each subscription ends as soon as it is idle, so that other instances get its messages while this one waits. */
