@@ -18,7 +18,7 @@ for (const part of ['dist', 'package.json'])
 const copy = 'node_modules/@nestjs/microservices';
 cpSync(copy, join(nested, copy), { recursive: true, dereference: true });
 symlinkSync(resolve('node_modules'), join(root, 'node_modules'));
-const { ServerStomp } = await import(pathToFileURL(join(nested, 'dist/lib/index.js')).href);
+const { ServerStomp } = await import(pathToFileURL(join(nested, 'dist/esm/index.js')).href);
 
 class Orders {
   placed() {}
