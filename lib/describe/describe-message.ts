@@ -1,6 +1,7 @@
 import { payloadSchemaOf, type StompContract } from '../contracts/contract.js';
 import type { StandardSchema } from '../contracts/standard-schema.js';
 import type { Handler } from '../nest/delivery/handler-config.js';
+import { payloadDecoratorSchemaOf } from '../nest/nest-internals.js';
 import { messageOf } from '../protocol/error.js';
 import type { StompMessageDescription, StompSchemaDescription } from './description.js';
 
@@ -19,8 +20,11 @@ export function describeContract(contract: StompContract | undefined): StompMess
   };
 }
 
-export function describeHandledMessage({ contract }: Handler): StompMessageDescription {
-  return describeContract(contract);
+/** By the handler's contract, or else by its `@Payload({ schema })`. */
+export function describeHandledMessage({ contract, origin }: Handler): StompMessageDescription {
+  if (contract || !origin) return describeContract(contract);
+  const schema = payloadDecoratorSchemaOf(origin.prototype, origin.method) as StandardSchema | undefined;
+  return schema ? { payload: describeSchema(schema) } : {};
 }
 
 /** The wire carries a schema's input, for a reply too. Draft 7 is the version that AsyncAPI builds on. */

@@ -10,6 +10,8 @@ export type Method = (this: Record<string, unknown>, ...args: unknown[]) => unkn
 
 /** Nest's `PatternHandler.EVENT`. */
 const EVENT_HANDLER = 2;
+/** Nest's `RpcParamtype.PAYLOAD`. */
+const PAYLOAD_PARAMETER = 3;
 
 let refusesIgnoredStrategy = false;
 
@@ -58,6 +60,18 @@ export function handlerMetadataOf(method: object): {
 export function strategiesOf(app: object): unknown[] {
   const microservices = (app as { getMicroservices?(): object[] }).getMicroservices?.() ?? [app];
   return microservices.map((microservice) => (microservice as { serverInstance?: unknown }).serverInstance);
+}
+
+/** The schema of a method's `@Payload({ schema })`, which Nest 12 has added. `@Payload('key')` has only a part. */
+export function payloadDecoratorSchemaOf(prototype: object, method: string): unknown {
+  const parameters: unknown = Reflect.getMetadata(
+    constants.PARAM_ARGS_METADATA,
+    prototype.constructor,
+    method,
+  );
+  return Object.entries(Object(parameters) as Record<string, { data?: unknown; schema?: unknown }>).find(
+    ([key, { data, schema }]) => key.startsWith(`${PAYLOAD_PARAMETER}:`) && data === undefined && schema,
+  )?.[1].schema;
 }
 
 /**

@@ -1,9 +1,10 @@
 import type { LoggerService } from '@nestjs/common';
 import type { Observer } from 'rxjs';
 import { Emitter } from '../common/emitter.js';
-import { warningForUnknownBroker, type StompConnection } from '../engine/internal.js';
+import { warningForUnknownBroker, type StompConnection, type StompMessage } from '../engine/internal.js';
 import { StompError } from '../protocol/error.js';
 import { StompStatus, type StompEvents } from './events.js';
+import { headersForLog, inLogContextOf } from './message-log.js';
 import { reasonOf } from './reason.js';
 
 export type ConnectionRole = 'main' | 'auxiliary';
@@ -22,6 +23,8 @@ export class Reporter extends Emitter<StompEvents> {
   constructor(
     readonly logger: LoggerService,
     private readonly status: Observer<StompStatus>,
+    /** The headers that a line about a message shows. */
+    private readonly propagate: readonly string[] = [],
   ) {
     super();
   }
@@ -44,10 +47,18 @@ export class Reporter extends Emitter<StompEvents> {
     for (const warning of ofOptions) this.warnFirstTime(warning);
   }
 
-  /** Reports `cause` as the reason for `what`, a sentence without its full stop. */
-  failure(what: string, cause: unknown): void {
+  /** Logs a line about one message, with its propagated headers and in its handler's asynchronous context. */
+  warnAbout(message: StompMessage, text: string): void {
+    inLogContextOf(message, () => this.logger.warn(text + headersForLog(message, this.propagate)));
+  }
+
+  /** Reports `cause` as the reason for `what`, a sentence without its full stop. It may be `about` one message. */
+  failure(what: string, cause: unknown, about?: StompMessage): void {
     const code = cause instanceof StompError ? cause.code : 'STOMP_HANDLER_FAILED';
-    this.error(new StompError(code, `${what}: ${reasonOf(cause)}`, { cause }));
+    const headers = about ? headersForLog(about, this.propagate) : '';
+    const error = new StompError(code, `${what}: ${reasonOf(cause)}${headers}`, { cause });
+    if (about) inLogContextOf(about, () => this.error(error));
+    else this.error(error);
   }
 
   /** Reports a connection's errors. Only the main one's disconnects are logged: another's show as failed sends. */

@@ -31,7 +31,7 @@ export class StompAckInterceptor implements NestInterceptor {
       context.exception = undefined;
       let hasValue = false;
       const note = (error: unknown): void => {
-        context.exception ??= { error, by: 'interceptor', policy: this.policy };
+        context.noteException({ error, by: 'interceptor', policy: this.policy });
       };
       const observer = tap({
         next: () => void (hasValue = true),

@@ -23,7 +23,7 @@ export function watchEnhancers(): void {
   observeHandlers({
     onException(error, host) {
       const context = stompContextOf(host);
-      if (context) context.exception ??= { error, by: 'filters' };
+      context?.noteException({ error, by: 'filters' });
       // A message that has left its batch has not failed, and the filters would log it.
       return !context?.run.isWithdrawn;
     },

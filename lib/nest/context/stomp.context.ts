@@ -3,6 +3,7 @@ import { BaseRpcContext } from '@nestjs/microservices';
 import { messageIdOf, type StompMessage } from '../../engine/internal.js';
 import type { EventData, PatternOrContract } from '../../messaging/typed-calls.js';
 import type { StompHeaders } from '../../protocol/frame.js';
+import { rememberLogContext } from '../message-log.js';
 import type { StompAckAction } from './failure.js';
 import { ReadOnlyRun, type HandlerRun } from './handler-run.js';
 
@@ -88,11 +89,15 @@ export class StompContext extends BaseRpcContext<[message: StompMessage, pattern
     requeue = true,
     reason = 'The handler called nack().',
   }: { requeue?: boolean; reason?: string } = {}): void {
+    rememberLogContext(this.args[0]);
     this.#run.nack(reason, requeue ? 'retry' : 'dead-letter');
   }
 
   /** Sends an event. The message is not acknowledged before the broker has it, and fails if the emit does. */
-  emit<Input = unknown, Kind = unknown>(pattern: PatternOrContract<Kind, Input>, data: EventData<Kind, Input>): Promise<void> {
+  emit<Input = unknown, Kind = unknown>(
+    pattern: PatternOrContract<Kind, Input>,
+    data: EventData<Kind, Input>,
+  ): Promise<void> {
     return this.#run.emit(pattern, data);
   }
 
@@ -102,6 +107,13 @@ export class StompContext extends BaseRpcContext<[message: StompMessage, pattern
    */
   transaction<Result>(work: () => Result | Promise<Result>): Promise<Result> {
     return this.#run.transaction(work);
+  }
+
+  /** @internal The first one counts, because it is the nearest to the handler. */
+  noteException(exception: CaughtException): void {
+    if (this.exception) return;
+    this.exception = exception;
+    rememberLogContext(this.args[0]);
   }
 
   /** @internal */

@@ -23,7 +23,7 @@ export function actionFor(
     if (ACTIONS.includes(action)) return action;
     throw new TypeError(`It must return ${ACTIONS.join(', ')} or undefined.`);
   } catch (cause) {
-    reporter.failure('The ack policy failed, so the message is retried', cause);
+    reporter.failure('The ack policy failed, so the message is retried', cause, context.getMessage());
     return 'retry';
   }
 }

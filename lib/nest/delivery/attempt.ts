@@ -171,6 +171,6 @@ export class Attempt implements CallOwner, Verdict, RunningAttempt, InvokingAtte
     this.services.manualAcks?.expectDecisionsFrom(call.handler);
     if (decision === 'ack') return void (call.decision = decision);
     const problem = `A nack() came after a message of ${message.destination} had been accepted, and has no effect`;
-    this.services.output.reporter.failure(problem, decision.error);
+    this.services.output.reporter.failure(problem, decision.error, message);
   }
 }

@@ -59,7 +59,8 @@ export class Completion {
     const scope = this.scope ?? TransactionScope.current(services.identity);
     const sent = verdict.isCancelled ? Promise.reject(timedOut()) : this.output.emit(pattern, data, scope);
     sent.catch(
-      (error: unknown) => verdict.hasEnded && services.reporter.failure('A late emit failed', error),
+      (error: unknown) =>
+        verdict.hasEnded && services.reporter.failure('A late emit failed', error, this.delivery.message),
     );
     return sent;
   }

@@ -80,7 +80,8 @@ export class DeadLetters {
   private drop(delivery: Delivery, { reason, attempts }: LastAttempt): true {
     if (!delivery.apply('drop')) return true;
     this.services.status.count('dropped');
-    this.services.reporter.logger.warn(
+    this.services.reporter.warnAbout(
+      delivery.message,
       `Dropped ${describe(delivery.message)} ${after(attempts)}, because deadLetter is false: ${quote(reason)}`,
     );
     return true;
@@ -93,7 +94,8 @@ export class DeadLetters {
       await delivery.replace(async () => {
         const reason = await this.send(message, queue, failure);
         status.count('deadLettered');
-        reporter.logger.warn(
+        reporter.warnAbout(
+          message,
           `Dead-lettered ${describe(message)} to ${queue} ${after(failure.attempts)}: ${reason}`,
         );
       });
@@ -103,7 +105,7 @@ export class DeadLetters {
       const fate = isTooLarge && !message.source.redelivers ? 'is lost' : 'stays unacknowledged';
       status.count('refusedDeadLetters');
       if (!isTooLarge) this.refused.set(delivery, error);
-      reporter.failure(`Could not dead-letter ${describe(message)}, which ${fate}`, error);
+      reporter.failure(`Could not dead-letter ${describe(message)}, which ${fate}`, error, message);
       if (isTooLarge && delivery.apply('setAside')) message.setAside();
       return isTooLarge;
     }

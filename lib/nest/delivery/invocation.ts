@@ -94,7 +94,7 @@ export class Invoker {
           try {
             end?.(context);
           } catch (error) {
-            this.reporter.failure('The processing end hook failed', error);
+            this.reporter.failure('The processing end hook failed', error, context.getMessage());
           }
           return failure;
         });

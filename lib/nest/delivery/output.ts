@@ -69,6 +69,7 @@ export class Output {
       this.services.reporter.failure(
         `The reply to a request on ${message.destination} was not delivered`,
         error,
+        message,
       );
     }
   }

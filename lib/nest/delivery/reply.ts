@@ -165,7 +165,11 @@ export class Reply {
   }
 
   private report(problem: string, cause: unknown): void {
-    this.services.reporter.failure(`The reply to a request on ${this.request.destination} ${problem}`, cause);
+    this.services.reporter.failure(
+      `The reply to a request on ${this.request.destination} ${problem}`,
+      cause,
+      this.request,
+    );
   }
 
   private errorFrame(error: unknown): OutgoingMessage {

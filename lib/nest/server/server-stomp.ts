@@ -55,7 +55,7 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
 
   // Truly private, so that a logged server does not show its passcode.
   readonly #settings: TransportSettings;
-  readonly #reporter = new Reporter(this.logger, this._status$);
+  readonly #reporter: Reporter;
   readonly #hooks: ProcessingHooks = {};
   readonly #paused = new Set<string>();
   /** Set by `StompModule`: the servers of all its connections, by name. */
@@ -72,6 +72,7 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
   constructor(options: StompOptions = {}) {
     super();
     this.#settings = resolveTransportSettings(options);
+    this.#reporter = new Reporter(this.logger, this._status$, this.#settings.options.propagate);
     watchEnhancers();
     refuseIgnoredStrategy(ServerStomp);
   }
