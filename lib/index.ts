@@ -23,6 +23,7 @@ export type {
   StompBreakerOptions,
   StompHandlerOptions,
   StompOptions,
+  StompRateLimitOptions,
   StompRetryOptions,
   StompSendsOptions,
 } from './nest/options.js';
@@ -30,6 +31,7 @@ export { StompAckInterceptor } from './nest/context/ack.interceptor.js';
 export { StompEvent, StompRequest } from './nest/context/handler.decorators.js';
 export { StompHeader } from './nest/context/headers.decorator.js';
 export { StompPermanentException } from './nest/context/permanent.exception.js';
+export { StompRetryAfterException } from './nest/context/retry-after.exception.js';
 export {
   ServerStomp,
   STOMP_TRANSPORT,

@@ -39,6 +39,14 @@ export interface StompBreakerOptions {
   maxHold?: number;
 }
 
+/** How many runs of a handler may start in a span of time, in one instance. Retries count as runs. */
+export interface StompRateLimitOptions {
+  /** The most runs that start in any span of `per`. */
+  max: number;
+  /** The length of that span, in milliseconds. */
+  per: number;
+}
+
 /** A function that gets a message before its handler does. Its context can only be read. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- so that the caller can name the payload's type
 type MessageReader<Result> = (payload: any, context: StompContext) => Result;
@@ -71,6 +79,11 @@ export interface StompHandlerOptions extends StompConsumerOptions {
   connection?: string;
   /** For a queue that carries several types: the handler runs only if this returns true. Default: always. */
   match?: MessageReader<boolean>;
+  /**
+   * Limits how fast runs start in this instance. With a function, each run starts when the function has resolved,
+   * which is how instances share a limiter. Default: none.
+   */
+  rateLimit?: StompRateLimitOptions | ((context: StompContext) => unknown) | false;
   /** On a topic: the group gets one durable copy of each message, and its instances share the work. Default: none. */
   group?: string;
   /** A JMS selector over the headers. RabbitMQ has none. Default: none. */

@@ -11,7 +11,7 @@ import {
 import { canBeDestination } from '../messaging/patterns.js';
 import { checkPropagate } from '../messaging/propagation.js';
 import type { StompAckPolicy } from './context/stomp.context.js';
-import type { StompOptions } from './options.js';
+import type { StompHandlerOptions, StompOptions } from './options.js';
 import type { Warnings } from './reporter.js';
 
 /** The options of a server or a client, checked. */
@@ -67,7 +67,17 @@ const CONSUMER_CHECKS = {
   orderBy: orFunction<() => unknown, string>(check.exactName),
 };
 
-export const HANDLER_CHECKS = { ...CONSUMER_CHECKS, ...SUBSCRIPTION_CHECKS };
+const checkWindow = check.shape({ max: check.integer(1, Number.MAX_SAFE_INTEGER), per: check.duration(1) });
+
+const rateLimit: check.Check<NonNullable<StompHandlerOptions['rateLimit']>> = (value, name) => {
+  if (typeof value === 'function') return value as () => unknown;
+  if (value === false) return false;
+  const { max, per } = checkWindow(value, name);
+  if (max !== undefined && per !== undefined) return { max, per };
+  throw check.invalidOption(name, 'needs both "max" and "per", as in { max: 10, per: 1000 }');
+};
+
+export const HANDLER_CHECKS = { ...CONSUMER_CHECKS, ...SUBSCRIPTION_CHECKS, rateLimit };
 
 function objectWith<T extends object>(method: keyof T & string): check.Check<T> {
   return (value, name) => {

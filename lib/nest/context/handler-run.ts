@@ -29,10 +29,13 @@ export class ReadOnlyRun implements HandlerRun {
   readonly joinTransaction = refuse;
   readonly commitTransaction = refuse;
 
-  constructor(readonly number: number) {}
+  constructor(
+    readonly number: number,
+    private readonly ownSignal?: AbortSignal,
+  ) {}
 
-  get signal(): never {
-    return refuse();
+  get signal(): AbortSignal {
+    return this.ownSignal ?? refuse();
   }
 }
 

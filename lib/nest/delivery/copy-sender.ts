@@ -57,10 +57,10 @@ export class CopySender {
     return !delivery.isOrdered && !this.config.retry.inProcess && this.moveToBack(delivery);
   }
 
-  /** True if the message has waited here for `maxHold`, on a broker that ends a session for holding one too long. */
-  isOverdue({ message: { source }, receivedAt }: Delivery): boolean {
-    const hasAckTimeout = source.dialect.hasAckTimeout === true && source.open;
-    return hasAckTimeout && performance.now() - receivedAt >= this.config.maxHold;
+  /** Milliseconds until the message has waited here for `maxHold`. Infinity where the broker sets no such limit. */
+  timeUntilOverdue({ message: { source }, receivedAt }: Delivery): number {
+    if (!source.dialect.hasAckTimeout || !source.open) return Infinity;
+    return Math.max(receivedAt + this.config.maxHold - performance.now(), 0);
   }
 
   /** Gives an overdue message back to the broker. `holder` is what has kept it waiting, to begin a sentence. */

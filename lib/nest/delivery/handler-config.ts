@@ -3,7 +3,7 @@ import type { StompContract } from '../../contracts/contract.js';
 import type { StompError } from '../../protocol/error.js';
 import type { StompHeaders } from '../../protocol/frame.js';
 import type { StompContext } from '../context/stomp.context.js';
-import type { StompBreakerOptions } from '../options.js';
+import type { StompBreakerOptions, StompRateLimitOptions } from '../options.js';
 
 /** A function of the user's that gets a message. */
 export type MessageFunction<Result> = (payload: unknown, context: StompContext) => Result;
@@ -62,6 +62,7 @@ export interface HandlerConfig {
   readonly isManual: boolean;
   readonly timeout: number | undefined;
   readonly breaker: Required<StompBreakerOptions> | undefined;
+  readonly rateLimit: StompRateLimitOptions | ((context: StompContext) => unknown) | undefined;
   /** For how long a message may wait in this process, on a broker that takes unacknowledged messages back. */
   readonly maxHold: number;
   readonly maxCrashes: number | undefined;

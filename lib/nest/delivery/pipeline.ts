@@ -27,6 +27,7 @@ import { timeout } from './steps/timeout.js';
 import { trace } from './steps/trace.js';
 import { validate } from './steps/validate.js';
 import type { SubscriptionStatus } from './subscription-status.js';
+import type { Throttle } from './throttle/throttle.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
 
 /** What the steps of one subscription work with. Each step is given only its own part. */
@@ -40,6 +41,7 @@ export interface PipelineParts extends ReplyServices, CompletionServices {
   readonly payloads: PayloadReader;
   readonly slots: Slots;
   readonly breaker: Breaker | undefined;
+  readonly throttle: Throttle;
   readonly journal: CrashJournal | undefined;
   readonly isolation: Isolation;
   readonly hasDeliveryLimit: boolean;
@@ -48,7 +50,7 @@ export interface PipelineParts extends ReplyServices, CompletionServices {
 
 /** Puts a subscription's steps together. A message goes down this list, and its outcome comes back up. */
 export function buildPipeline(config: HandlerConfig, parts: PipelineParts): Next {
-  const { reporter, telemetry, copies, deadLetters, payloads, slots, breaker, journal } = parts;
+  const { reporter, telemetry, copies, deadLetters, payloads, slots, breaker, throttle, journal } = parts;
   const handlers = [...config.eventHandlers, ...config.requestHandlers];
   const key = config.isSequential ? undefined : config.orderBy;
 
@@ -62,7 +64,8 @@ export function buildPipeline(config: HandlerConfig, parts: PipelineParts): Next
     request(config, parts),
     retry(config, copies, reporter, parts.status),
     breaker?.wait,
-    concurrency(slots, config.isSequential),
+    concurrency(slots, config.isSequential, throttle),
+    throttle.wait,
     breaker?.watch,
     config.requestHandlers.length > 0 && expiredRequest,
     journal && maxCrashes(config.maxCrashes!, journal, parts.isolation, deadLetters),
@@ -70,6 +73,7 @@ export function buildPipeline(config: HandlerConfig, parts: PipelineParts): Next
     decode(payloads),
     handlers.some((handler) => handler.match) && match(config),
     handlers.some((handler) => handler.contract) && validate(parts.codec, config.timeout),
+    typeof config.rateLimit === 'object' && throttle.count,
     config.timeout !== undefined && timeout(config.timeout),
   ];
   return steps.reduceRight<Next>((next, step) => (step ? step(next) : next), runHandlers(config, parts));

@@ -13,6 +13,7 @@ import type { Failure } from '../context/failure.js';
 import { Breaker } from '../delivery/breaker/breaker.js';
 import { CopySender } from '../delivery/copy-sender.js';
 import { CrashJournal } from '../delivery/crashes/crash-journal.js';
+import type { JournalReader } from '../delivery/crashes/journal-reader.js';
 import { DeadLetters } from '../delivery/dead-letters.js';
 import { Delivery } from '../delivery/delivery.js';
 import { labelOf, type HandlerConfig } from '../delivery/handler-config.js';
@@ -22,6 +23,7 @@ import { Semaphore } from '../delivery/semaphore.js';
 import { Slots } from '../delivery/slots.js';
 import type { Next } from '../delivery/step.js';
 import { SubscriptionStatus, type Obstacle } from '../delivery/subscription-status.js';
+import { Throttle } from '../delivery/throttle/throttle.js';
 import type { StompOptions } from '../options.js';
 import type { Publisher } from '../sending/publisher.js';
 import type { StartGate } from './start-gate.js';
@@ -40,6 +42,7 @@ type SharedParts =
 /** What the consumers of one server share. */
 export interface ConsumerServices extends Pick<PipelineParts, SharedParts> {
   readonly options: StompOptions;
+  readonly journalReader: JournalReader;
   readonly connection: StompConnection;
   readonly publisher: Publisher;
   readonly budget: InflationBudget;
@@ -65,6 +68,7 @@ export class Consumer {
   private readonly slots: Slots;
   private readonly copies: CopySender;
   private readonly deadLetters: DeadLetters;
+  private readonly throttle: Throttle;
   private readonly journal: CrashJournal | undefined;
   /** Where events wait for the application's start-up hooks. */
   private readonly startUp = new Semaphore(
@@ -90,6 +94,14 @@ export class Consumer {
     });
     const { reporter, telemetry } = services;
     this.deadLetters = new DeadLetters(config, this.copies, { reporter, telemetry, status: this.status });
+    this.throttle = new Throttle(config, {
+      clock: services.clock,
+      copies: this.copies,
+      reporter,
+      status: this.status,
+      draining: this.draining.signal,
+      mayStart: () => this.mayStart,
+    });
     this.journal = config.crashJournal === undefined ? undefined : this.createJournal(config.crashJournal);
     this.breaker =
       config.breaker &&
@@ -140,11 +152,11 @@ export class Consumer {
 
   /** The broker starts sending, but nothing is handled before `start()`. */
   async subscribe(): Promise<void> {
-    const { services, config, slots, copies, deadLetters, breaker, journal, status } = this;
+    const { services, config, slots, copies, deadLetters, breaker, throttle, journal, status } = this;
     const { connection, codec, budget, gate } = services;
     const { destination, prefetch, group, selector, headers, deadLetter, crashJournal } = config;
     const pipeline = buildPipeline(config, {
-      ...{ ...services, slots, copies, deadLetters, breaker, journal, status },
+      ...{ ...services, slots, copies, deadLetters, breaker, throttle, journal, status },
       payloads: new PayloadReader(codec.decoderFor(destination, config.timeout), budget),
       hasDeliveryLimit: connection.dialect === undefined || 'isNearDeliveryLimit' in connection.dialect,
       holdHandlers: gate.holdUntil,
@@ -165,6 +177,7 @@ export class Consumer {
   /** Starts the messages that may be started now. */
   dispatch(): void {
     this.startUp.admit();
+    this.throttle.admit();
     this.slots.admit();
   }
 
@@ -255,10 +268,10 @@ export class Consumer {
   }
 
   private createJournal(queue: string): CrashJournal {
-    const { options, publisher, reporter, connection } = this.services;
+    const { journalReader, publisher, reporter, connection } = this.services;
     const write = async (record: object): Promise<void> =>
       publisher.confirm(toOutgoing(queue, JSON.stringify(record), {}, connection.settings.maxFrameSize));
-    return new CrashJournal(queue, options, write, (error) => {
+    return new CrashJournal(queue, journalReader, write, (error) => {
       const problem = `maxCrashes cannot count the crashes of ${labelOf(this.config)}, for which it needs ${queue}`;
       reporter.warnOnce(problem, messageOf(error));
     });

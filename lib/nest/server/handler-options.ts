@@ -17,8 +17,15 @@ const EXTRAS_CHECKS = {
 };
 /** An unknown extra that is close to one of these is a mistake. The others resemble other libraries' extras. */
 const DISTINCT_EXTRAS = Object.keys(EXTRAS_CHECKS).filter(
-  (name) => !['match', 'timeout', 'breaker', 'orderBy'].includes(name),
+  (name) => !['match', 'timeout', 'breaker', 'orderBy', 'rateLimit'].includes(name),
 );
+/** Programs may use these extras for another library. A value counts as ours if it has one of our keys. */
+const SHARED_EXTRAS = new Map([['rateLimit', ['max', 'per']]]);
+const DEFAULT_PREFETCH = 100;
+/** A rate-limited handler takes only the messages that it can start in this time, and leaves the rest to others. */
+const RATE_LIMIT_HORIZON_MS = 2000;
+/** The same for a limiter function, whose rate is not known. */
+const LIMITER_FUNCTION_PREFETCH = 10;
 
 /** A handler as Nest has added it. */
 export interface Registration extends Omit<Handler, 'match'> {
@@ -35,6 +42,7 @@ export interface Draft {
   readonly destination: string;
   readonly own: StompHandlerOptions;
   readonly members: (Registration & Handler)[];
+  readonly warnings?: readonly string[];
 }
 
 /** Checks a handler's extras, and lays the module's `handlers` option over them. */
@@ -45,9 +53,10 @@ export function readHandler(
   const { pattern, rawPattern, extras } = registration;
   try {
     // Extras are open to other libraries, so of the unknown ones only a near miss is a mistake.
-    const ours = Object.entries(extras).filter(
-      ([key]) => Object.hasOwn(EXTRAS_CHECKS, key) || check.likelyMeant(key, DISTINCT_EXTRAS),
-    );
+    const foreign = [...SHARED_EXTRAS].filter(([name, keys]) => isForeign(extras[name], keys));
+    const ours = Object.entries(extras)
+      .filter(([key]) => Object.hasOwn(EXTRAS_CHECKS, key) || check.likelyMeant(key, DISTINCT_EXTRAS))
+      .filter(([key]) => !foreign.some(([name]) => name === key));
     const { match, ...given } = check.shape(EXTRAS_CHECKS)(Object.fromEntries(ours), '');
     const configured = Object.hasOwn(handlers, pattern) ? handlers[pattern] : undefined;
     const own = { ...given, ...configured };
@@ -64,6 +73,10 @@ export function readHandler(
           dropsFailures: own.deadLetter === false,
         },
       ],
+      warnings: foreign.map(
+        ([name, keys]) =>
+          `The extra "${name}" of the handler of ${pattern} is ignored, because it has none of the keys ${keys.join(', ')}.`,
+      ),
     };
   } catch (cause) {
     throw new StompError('STOMP_INVALID_OPTION', `In the handler of ${pattern}: ${messageOf(cause)}`, {
@@ -79,6 +92,11 @@ function contractOfHandler({ rawPattern, isEventHandler }: Registration): StompC
   throw new StompError('STOMP_INVALID_OPTION', `Its contract is for ${advice}.`);
 }
 
+function isForeign(value: unknown, ourKeys: readonly string[]): boolean {
+  if (value === undefined || value === false || typeof value === 'function') return false;
+  return !ourKeys.some((key) => key in Object(value));
+}
+
 /** Fills in the defaults, and names the queues that the subscription implies. */
 export function toConfig({ destination, own, members }: Draft, shared: StompOptions): HandlerConfig {
   const { prefetch, concurrency, ack, timeout, orderBy, maxCrashes, breaker } = { ...shared, ...own };
@@ -90,8 +108,8 @@ export function toConfig({ destination, own, members }: Draft, shared: StompOpti
     group: own.group,
     selector: own.selector,
     headers: headersInNamespace(userHeaders(own.headers, []), shared.namespace),
-    prefetch: prefetch ?? Math.max(concurrency ?? 0, 100),
-    concurrency: concurrency ?? prefetch ?? 100,
+    prefetch: prefetch ?? Math.max(concurrency ?? 0, defaultPrefetchOf(own)),
+    concurrency: concurrency ?? prefetch ?? defaultPrefetchOf(own),
     isSequential: concurrency === 1,
     orderBy: orderBy as HandlerConfig['orderBy'],
     retry: toRetryConfig({ ...retryOf(shared.retry), ...retryOf(own.retry) }),
@@ -99,6 +117,7 @@ export function toConfig({ destination, own, members }: Draft, shared: StompOpti
     isManual: ack === 'manual',
     timeout: timeout === Infinity ? undefined : timeout,
     breaker: breaker ? breakerOptions : undefined,
+    rateLimit: own.rateLimit || undefined,
     maxHold: breakerOptions.maxHold,
     maxCrashes: countsCrashes ? maxCrashes : undefined,
     crashJournal: countsCrashes ? crashJournalOf(destination, own.group) : undefined,
@@ -109,6 +128,12 @@ export function toConfig({ destination, own, members }: Draft, shared: StompOpti
       ...responders.filter(({ match }) => !match).slice(-1),
     ],
   };
+}
+
+function defaultPrefetchOf({ rateLimit }: StompHandlerOptions): number {
+  if (!rateLimit) return DEFAULT_PREFETCH;
+  if (typeof rateLimit === 'function') return LIMITER_FUNCTION_PREFETCH;
+  return Math.min(Math.ceil((rateLimit.max * RATE_LIMIT_HORIZON_MS) / rateLimit.per), DEFAULT_PREFETCH);
 }
 
 function deadLetterOf(destination: string, own: StompHandlerOptions, shared: StompOptions): string | false {

@@ -4,6 +4,7 @@ import { InflationBudget, StompConnection } from '../../engine/internal.js';
 import { StompError } from '../../protocol/error.js';
 import { Codec, type Packet } from '../../messaging/codec.js';
 import { Isolation } from '../delivery/crashes/isolation.js';
+import { JournalReader } from '../delivery/crashes/journal-reader.js';
 import { labelOf, type HandlerConfig } from '../delivery/handler-config.js';
 import type { Invoker } from '../delivery/invocation.js';
 import type { Reporter } from '../reporter.js';
@@ -77,6 +78,7 @@ export class Listener {
       events: new EventSender(codec, telemetry, (message, done) => publisher.send(message, done)),
       budget: new InflationBudget(),
       isolation: new Isolation(),
+      journalReader: new JournalReader(options),
       gate: new StartGate(() => this.dispatch()),
     };
     this.current = new Set(configs.map((config) => new Consumer(config, this.services)));
@@ -174,6 +176,7 @@ export class Listener {
     this.stopMonitoring?.();
     this.services.codec.failWaiting(new StompError('STOMP_CLOSED', 'The server has been closed.'));
     await Promise.all(this.consumers.map((consumer) => consumer.close()));
+    await this.services.journalReader.close();
     await this.connections.close(this.timeLeft);
     await this.connection.closeWithin(this.timeLeft);
   }

@@ -42,7 +42,7 @@ export function planFurtherSubscriptions(
 }
 
 function planDrafts(drafts: readonly Draft[], options: StompOptions): SubscriptionPlan {
-  const warnings: string[] = [];
+  const warnings = drafts.flatMap((draft) => draft.warnings ?? []);
   const merged = new Map<string, Draft>();
   for (const draft of drafts) {
     const key = JSON.stringify([draft.destination, draft.own.group, draft.own.selector]);

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import {
   StompHealthIndicator,
   StompPermanentException,
+  StompRecordBuilder,
   type StompHandlerOptions,
 } from '../../../lib/index.js';
 import { deferred, eventually, unique, useBroker } from '../../support/index.js';
@@ -219,6 +220,90 @@ describe('bad messages', () => {
 
     await eventually(() => expect(database.handled).toEqual([0, 1]));
     expect(await deadLetters()).toEqual([-1]);
+  });
+});
+
+describe('with large events in message groups', () => {
+  /** Each event is a number, padded to `size` bytes. */
+  async function serveGroups(events: number[], size: number, isDown = false) {
+    const [queue, producer] = [newQueue(), newClient({ url: broker.url })];
+    for (const n of events) {
+      const record = new StompRecordBuilder(`${n}`.padEnd(size)).setHeaders({ JMSXGroupID: `key${n}` });
+      await last(producer.emit(queue, record.build()));
+    }
+    const database = { isDown, failures: 0, handled: [] as number[] };
+    const handle = (text: string) => {
+      if (database.isDown) fail(`ECONNREFUSED ${++database.failures}`);
+      return Number(text) < 0 ? fail('bad') : database.handled.push(Number(text));
+    };
+    const extras = { orderBy: Number, breaker: { ...QUICK, giveUpAfter: isDown ? Infinity : 100 } };
+    const { log } = await serve(broker.url, onEvent(queue, handle, extras));
+    return { database, deadLetters: () => log.filter((line) => line.includes('Dead-lettered')) };
+  }
+
+  it('good events get past twelve bad ones', async () => {
+    const { database, deadLetters } = await serveGroups(
+      [...range(12).map((n) => n - 12), ...range(40)],
+      6000,
+    );
+
+    await eventually(() => expect(sorted(database.handled)).toEqual(range(40)), 20_000);
+    await eventually(() => expect(deadLetters()).toHaveLength(12));
+  });
+
+  it('an outage dead-letters nothing', async () => {
+    const { database, deadLetters } = await serveGroups(range(40), 30_000, true);
+    await eventually(() => expect(database.failures).toBeGreaterThan(20));
+    database.isDown = false;
+
+    await eventually(() => expect(sorted(database.handled)).toEqual(range(40)));
+    expect(deadLetters()).toEqual([]);
+  });
+});
+
+describe('the free runs of a bad event are bounded', () => {
+  it('beside steady traffic of which some events fail once', async () => {
+    const [queue, runs, handled] = [newQueue(), new Map<number, number>(), new Set<number>()];
+    const handle = (n: number) => {
+      runs.set(n, (runs.get(n) ?? 0) + 1);
+      return n < 0 || (n % 20 === 0 && runs.get(n) === 1) ? fail() : handled.add(n);
+    };
+    const extras = { breaker: { delay: 100 }, retry: { delay: 80 } };
+    const { client, log } = await serve(broker.url, onEvent(queue, handle, extras));
+    const deadLetters = () => log.filter((line) => line.includes('Dead-lettered'));
+    for (const n of range(20)) client.emit(queue, n - 20);
+    let sent = 0;
+    while (sent < 500 && deadLetters().length < 20) {
+      await last(client.emit(queue, sent++));
+      // The pace of the traffic is the subject.
+      await sleep(20);
+    }
+
+    await eventually(() => expect(handled.size).toBe(sent));
+    expect(deadLetters()).toHaveLength(20);
+    expect(Math.max(...runs.values())).toBeLessThan(20);
+  });
+
+  it('when it fails in one outage after another', async () => {
+    const breaker = { ...QUICK, failures: 2 };
+    const [queue, handled] = [newQueue(), [] as number[]];
+    let isDown = false;
+    const handle = (n: number) => (isDown || n < 0 ? fail() : handled.push(n));
+    // Every opening gives the bad event its attempts back, until it has had its share of outages.
+    const extras = { breaker, retry: { attempts: 30, delay: 20, multiplier: 1, inProcess: true } };
+    const { client, log } = await serve(broker.url, onEvent(queue, handle, extras));
+    const count = (text: string) => log.filter((line) => line.includes(text)).length;
+    client.emit(queue, -1);
+    for (let outage = 1; outage <= 60 && count('Dead-lettered') === 0; outage++) {
+      isDown = true;
+      client.emit(queue, outage * 2);
+      client.emit(queue, outage * 2 + 1);
+      await eventually(() => expect(count('has opened')).toBeGreaterThan(count('has closed')));
+      isDown = false;
+      await eventually(() => expect(handled).toHaveLength(outage * 2));
+    }
+
+    expect(count('Dead-lettered')).toBe(1);
   });
 });
 

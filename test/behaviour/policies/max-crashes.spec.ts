@@ -2,7 +2,7 @@ import { expect, it } from '@jest/globals';
 import { spawn, type ChildProcess } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
-import type { StompHandlerOptions } from '../../../lib/index.js';
+import type { StompFrame, StompHandlerOptions } from '../../../lib/index.js';
 import { afterTest, deferred, eventually, useBroker } from '../../support/index.js';
 import { last, leftIn, newClient, newQueue, onEvent, proxyTo, range, serve, watch } from '../nest/harness.js';
 
@@ -176,4 +176,55 @@ it('does not blame a message that has ended alone for a killer that starts right
   await eventually(() => expect(handled).toContain('killer'));
   await third.app.close();
   expect(await leftIn(broker.url, `${queue}.dlq`)).toEqual([]);
+});
+
+it('does not take instances that were cut off during a long run for crashed ones', async () => {
+  const [queue, finished] = [await queueWith([]), deferred()];
+  const proxies = await Promise.all(range(4).map(() => proxyTo(broker.url)));
+  const ranOn: number[] = [];
+  const logs: string[][] = [];
+  const startInstance = async (instance: number) => {
+    const handle = () => (ranOn.push(instance), finished.promise);
+    const options = { url: proxies[instance]!.url, reconnect: { maxDelay: 50 } };
+    const { server, log } = await serve(options, onEvent(queue, handle, { maxCrashes: 3 }));
+    logs.push(log);
+    return server;
+  };
+  afterTest(() => finished.resolve());
+  await startInstance(0);
+  await last(newClient({ url: broker.url }).emit(queue, 'slow'));
+  for (const instance of range(3)) {
+    await eventually(() => expect(ranOn).toEqual(range(instance + 1)));
+    const next = await startInstance(instance + 1);
+    // It stays away until the next instance has the message, so that the message cannot come back to it.
+    proxies[instance]!.refuse();
+    proxies[instance]!.cut();
+    await eventually(() => expect(next.stats()).not.toMatchObject([{ running: 0, waiting: 0 }]));
+  }
+  for (const proxy of proxies) proxy.accept();
+
+  await eventually(() => expect(ranOn).toEqual(range(4)));
+  expect(logs.flat()).not.toContainEqual(expect.stringContaining('Dead-lettered'));
+});
+
+it('reads the journals of many handlers on a few connections', async () => {
+  const [queues, proxy, released] = [range(40).map(newQueue), await proxyTo(broker.url), deferred()];
+  const [runs, handled] = [[] as string[], new Set<string>()];
+  const handle = async (queue: string) => {
+    if (runs.push(queue) <= queues.length) await released.promise;
+    else handled.add(queue);
+  };
+  let logins = 0;
+  const trace = (_: string, { command }: StompFrame) => void (command === 'CONNECTED' && logins++);
+  const controllers = queues.map((queue) => onEvent(queue, handle));
+  const { client, log } = await serve({ url: proxy.url, maxCrashes: 3, trace }, ...controllers);
+  afterTest(() => released.resolve());
+  await Promise.all(queues.map((queue) => last(client.emit(queue, queue))));
+  await eventually(() => expect(runs).toHaveLength(queues.length));
+  logins = 0;
+  proxy.cut();
+
+  await eventually(() => expect(handled.size).toBe(queues.length), 20_000);
+  expect(logins).toBeLessThan(15);
+  expect(log).not.toContainEqual(expect.stringContaining('maxCrashes'));
 });

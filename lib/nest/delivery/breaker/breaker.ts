@@ -1,16 +1,16 @@
 import type { Clock } from '../../../common/clock.js';
-import { RecentMap } from '../../../common/recent-map.js';
 import { attemptOf, messageIdOf } from '../../../engine/internal.js';
 import { quote, StompError } from '../../../protocol/error.js';
 import { ATTEMPT } from '../../../protocol/transport-headers.js';
 import { temporaryFailure, type Failure } from '../../context/failure.js';
+import { retryAfterOf } from '../../context/retry-after.exception.js';
 import type { StompBreakerOptions } from '../../options.js';
 import { reasonOf } from '../../reason.js';
 import type { Reporter } from '../../reporter.js';
 import type { CopySender } from '../copy-sender.js';
 import type { Delivery } from '../delivery.js';
 import { labelOf, type HandlerConfig } from '../handler-config.js';
-import { keyOf, REMEMBERED_MESSAGES } from '../message-key.js';
+import { MessageMemory } from '../message-key.js';
 import { finishWith, outcomeOf, type Next, type Step } from '../step.js';
 import { Circuit } from './circuit.js';
 import { Prober } from './prober.js';
@@ -22,7 +22,7 @@ const MAX_FREE_OUTAGES = 3;
 const BREAKER_OPEN = temporaryFailure(new StompError('STOMP_HANDLER_FAILED', 'The breaker is open.'));
 
 export interface BreakerServices {
-  readonly copies: Pick<CopySender, 'moveToBackIfAllowed' | 'isOverdue' | 'handBack'>;
+  readonly copies: Pick<CopySender, 'moveToBackIfAllowed' | 'timeUntilOverdue' | 'handBack'>;
   readonly clock: Clock;
   readonly logger: Reporter['logger'];
   readonly draining: AbortSignal;
@@ -45,7 +45,7 @@ export class Breaker {
   private readonly prober: Prober;
   private readonly histories = new WeakMap<Delivery, History>();
   /** For each event that has failed in an outage, the numbers of those outages. Copies and redeliveries share them. */
-  private readonly outagesOf = new RecentMap<string, Set<number>>(REMEMBERED_MESSAGES);
+  private readonly outagesOf = new MessageMemory<Set<number>>();
   /** The number of the current or the latest outage. */
   private outage = 0;
   private running = 0;
@@ -90,7 +90,7 @@ export class Breaker {
     this.running++;
     next(delivery, (failure) => {
       this.running--;
-      if (failure?.action === 'retry' && !delivery.isSettled) {
+      if (failure && mayBeOutage(failure) && !delivery.isSettled) {
         this.lastError = failure.error;
         this.historyOf(delivery).failedRun = run;
         this.noteFailure(delivery);
@@ -108,9 +108,13 @@ export class Breaker {
     for (let failure: Failure | undefined = first; failure; failure = await outcomeOf(next, delivery)) {
       const wasProbe = this.prober.endProbe(delivery);
       if (failure !== BREAKER_OPEN) {
-        if (failure.action !== 'retry' || delivery.isSettled) return failure;
-        if (delivery.attempt >= this.config.retry.attempts) await this.awaitVerdict(delivery);
-        if (!this.failedInOutage(delivery) || !this.grantFreeRun(delivery)) return failure;
+        if (!mayBeOutage(failure) || delivery.isSettled) return failure;
+        const isLast = delivery.attempt >= this.config.retry.attempts;
+        if (isLast) await this.awaitVerdict(delivery);
+        if (!this.failedInOutage(delivery) || !this.grantFreeRun(delivery)) {
+          if (isLast) this.outagesOf.forget(delivery.message);
+          return failure;
+        }
         if (!this.isOpen) history.hadFreeRetry = true;
         else if (wasProbe && !this.prober.hasUntried) {
           // Every message in hand may be bad. Moving one to the back brings another in.
@@ -119,7 +123,7 @@ export class Breaker {
         }
       }
       if (this.isOpen && !delivery.isSettled) await this.prober.wait(delivery);
-      if (this.isOpen && !delivery.isSettled && copies.isOverdue(delivery))
+      if (this.isOpen && !delivery.isSettled && copies.timeUntilOverdue(delivery) === 0)
         await copies.handBack(delivery, `The open breaker of ${labelOf(this.config)}`);
       delivery.releaseIfDraining();
       if (delivery.isSettled) break;
@@ -136,9 +140,8 @@ export class Breaker {
 
   /** Returns false once the event has failed in too many outages, so that a bad one cannot run for ever. */
   private grantFreeRun({ message }: Delivery): boolean {
-    const key = keyOf(message);
-    const outages = this.outagesOf.get(key) ?? new Set();
-    if (outages.size < MAX_FREE_OUTAGES) this.outagesOf.set(key, outages.add(this.outage));
+    const outages = this.outagesOf.get(message) ?? new Set();
+    if (outages.size < MAX_FREE_OUTAGES) this.outagesOf.set(message, outages.add(this.outage));
     return outages.has(this.outage);
   }
 
@@ -192,7 +195,7 @@ export class Breaker {
 
   private wakeOverdue(): void {
     for (const delivery of this.prober.waiting)
-      if (this.services.copies.isOverdue(delivery)) this.prober.wake(delivery);
+      if (this.services.copies.timeUntilOverdue(delivery) === 0) this.prober.wake(delivery);
   }
 
   private onOpen(evidence: ReadonlySet<Delivery>): void {
@@ -221,4 +224,9 @@ export class Breaker {
       this.circuit.noteOvertaken(delivery);
     this.prober.stop();
   }
+}
+
+/** A permanent failure is the event's own, and a partner that asks for a pause is up. */
+function mayBeOutage(failure: Failure): boolean {
+  return failure.action === 'retry' && !retryAfterOf(failure);
 }

@@ -1,11 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { finishesWithin } from '../../../common/waiting.js';
-import type { StompConnectionOptions } from '../../../engine/internal.js';
-import { readJournal, type JournalRecord, type RunStarted } from './journal-reader.js';
+import type { JournalReader } from './journal-reader.js';
+import type { JournalRecord, RunStarted } from './journal-records.js';
 
-/** The journal is read again this long after the last run, because reading removes the finished runs. */
-const TIDY_DELAY = 2000;
-const CLOSE_WAIT = 1000;
+const CLOSE_WAIT_MS = 1000;
 
 /**
  * Remembers on the broker which runs never ended. Before a redelivered message runs, a record of that goes to a
@@ -15,28 +13,34 @@ const CLOSE_WAIT = 1000;
 export class CrashJournal {
   private readonly process = randomUUID();
   private readonly open = new Set<string>();
-  private readonly closing = new AbortController();
-  private latest: { readonly startedAt: number; readonly runs: Promise<RunStarted[]> } | undefined;
+  private isClosed = false;
   private lastWrite: Promise<unknown> | undefined;
-  private tidyTimer: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly queue: string,
-    private readonly options: StompConnectionOptions,
+    private readonly reader: JournalReader,
     private readonly write: (record: JournalRecord) => Promise<void>,
     private readonly onError: (error: unknown) => void,
   ) {}
 
-  /** The runs of a message that other processes have started and never ended. One read serves a whole backlog. */
-  async crashesOf(message: string, receivedAt: number): Promise<RunStarted[]> {
-    const runs = await this.readAfter(receivedAt);
-    return runs.filter((run) => run.message === message && run.process !== this.process);
+  /**
+   * The runs of a message that other processes had started and not ended at the time `asOf`, or later. If the
+   * journal cannot be read there are none, so messages run as they would without `maxCrashes`.
+   */
+  async crashesOf(message: string, asOf: number): Promise<RunStarted[]> {
+    try {
+      const runs = await this.reader.read(this.queue, asOf);
+      return runs.filter((run) => run.message === message && run.process !== this.process);
+    } catch (error) {
+      if (!this.isClosed) this.onError(error);
+      return [];
+    }
   }
 
   /** Resolves to the id of the run, once the broker has the record. */
   async start(message: string, alone: boolean): Promise<string> {
     const run = randomUUID();
-    clearTimeout(this.tidyTimer);
+    this.reader.cancelTidying(this.queue);
     this.open.add(run);
     await this.write({ run, message, process: this.process, alone, at: Date.now() }).catch(this.onError);
     return run;
@@ -44,12 +48,9 @@ export class CrashJournal {
 
   /** Resolves once the broker has the record. Never rejects. */
   async end(runs: string[]): Promise<void> {
-    if (runs.length === 0 || this.closing.signal.aborted) return;
+    if (runs.length === 0 || this.isClosed) return;
     for (const run of runs) this.open.delete(run);
-    if (this.open.size === 0) {
-      clearTimeout(this.tidyTimer);
-      this.tidyTimer = setTimeout(() => void this.readAfter(performance.now()), TIDY_DELAY).unref();
-    }
+    if (this.open.size === 0) this.reader.tidyLater(this.queue);
     await (this.lastWrite = this.write({ ended: runs }).catch(this.onError));
   }
 
@@ -64,27 +65,8 @@ export class CrashJournal {
   /** Ends the open runs too, because a handler that outlasts a clean shutdown has not crashed. */
   async close(): Promise<void> {
     this.endOpenRuns();
-    clearTimeout(this.tidyTimer);
-    this.closing.abort();
-    await finishesWithin(CLOSE_WAIT, Promise.all([this.lastWrite, this.latest?.runs]));
-  }
-
-  private async readAfter(time: number): Promise<RunStarted[]> {
-    while (!this.latest || this.latest.startedAt < time) {
-      const { latest } = this;
-      // Two readers would each get a part of the journal.
-      await latest?.runs;
-      if (this.latest === latest) this.latest = { startedAt: performance.now(), runs: this.read() };
-    }
-    return this.latest.runs;
-  }
-
-  /** If the journal cannot be read, messages run as they would without `maxCrashes`. */
-  private read(): Promise<RunStarted[]> {
-    const { signal } = this.closing;
-    return readJournal(this.queue, this.options, signal).catch((error: unknown) => {
-      if (!signal.aborted) this.onError(error);
-      return [];
-    });
+    this.isClosed = true;
+    this.reader.cancelTidying(this.queue);
+    if (this.lastWrite) await finishesWithin(CLOSE_WAIT_MS, this.lastWrite);
   }
 }

@@ -1,98 +1,146 @@
-import { randomUUID } from 'node:crypto';
-import { sleep } from '../../../common/waiting.js';
-import { StompConnection, type StompConnectionOptions, type StompMessage } from '../../../engine/internal.js';
+import { setMaxListeners } from 'node:events';
+import { aborted, finishesWithin, sleep } from '../../../common/waiting.js';
+import { StompConnection, type StompConnectionOptions } from '../../../engine/internal.js';
 import type { StompError } from '../../../protocol/error.js';
+import { MARKER_WAIT_MS, readJournal, type RunStarted } from './journal-records.js';
 
-/** Several, because a broker deals messages out in turn: with a second reader, some go to that one. */
-const MARKERS = 4;
-const MARKER_WAIT = 2000;
-const TRIES = 5;
-const MAX_RECORDS = 30_000;
-/** Older records are removed. A week is far more than any difference between clocks. */
-const MAX_AGE = 7 * 24 * 3_600_000;
+/** After a reconnect, the redeliveries of all subscriptions come within moments of each other. */
+const GATHER_MS = 50;
+/** A journal is read again this long after the last run, because reading removes the finished runs. */
+const TIDY_DELAY_MS = 2000;
+const CLOSE_WAIT_MS = 1000;
+const MAX_TRIES = 5;
 
-export interface RunStarted {
-  readonly run: string;
-  readonly message: string;
-  readonly process: string;
-  /** True if no other message of a `maxCrashes` handler ran beside it. */
-  readonly alone: boolean;
-  readonly at: number;
+/** One reading of one journal, which serves everybody who has asked for it in time. */
+class Reading {
+  startedAt = Infinity;
+  failures = 0;
+  resolve!: (runs: RunStarted[]) => void;
+  reject!: (error: unknown) => void;
+  readonly runs = new Promise<RunStarted[]>((resolve, reject) => Object.assign(this, { resolve, reject }));
+
+  constructor(readonly queue: string) {}
 }
 
-export type JournalRecord = RunStarted | { readonly ended: string[] } | { readonly marker: string };
+/**
+ * Reads the crash journals of a server. It needs a connection of its own, because only a disconnect gives
+ * unacknowledged messages back on every broker. All journals that are wanted at one time share that connection.
+ */
+export class JournalReader {
+  private readonly latest = new Map<string, Reading>();
+  /** The readings of the next round, by queue. */
+  private readonly pending = new Map<string, Reading[]>();
+  private readonly untidy = new Set<string>();
+  private readonly closing = new AbortController();
+  private rounds: Promise<void> | undefined;
+  private tidyTimer: NodeJS.Timeout | undefined;
 
-/** Returns the runs that have not ended, and removes the records of all others. */
-export async function readJournal(
-  queue: string,
-  options: StompConnectionOptions,
-  signal: AbortSignal,
-): Promise<RunStarted[]> {
-  // A connection of its own, because only a disconnect gives unacknowledged messages back on every broker.
-  const own = { ...options, connectHeaders: { ...options.connectHeaders, 'client-id': undefined } };
-  for (let tries = 1; ; tries++) {
-    const connection = await StompConnection.connect(
-      { ...own, reconnect: false, gracePeriod: 0 },
-      { signal },
-    );
-    // A lost connection makes the calls below fail, so it needs no other report.
-    connection.on('close', () => undefined);
+  constructor(private readonly options: StompConnectionOptions) {
+    setMaxListeners(0, this.closing.signal);
+  }
+
+  /** The unfinished runs in `queue`, from a reading that began at the time `asOf` or later. */
+  read(queue: string, asOf: number): Promise<RunStarted[]> {
+    const latest = this.latest.get(queue);
+    if (latest && latest.startedAt >= asOf) return latest.runs;
+    const reading = new Reading(queue);
+    this.latest.set(queue, reading);
+    this.schedule(reading);
+    return reading.runs;
+  }
+
+  tidyLater(queue: string): void {
+    this.untidy.add(queue);
+    clearTimeout(this.tidyTimer);
+    this.tidyTimer = setTimeout(() => this.tidy(), TIDY_DELAY_MS).unref();
+  }
+
+  cancelTidying(queue: string): void {
+    this.untidy.delete(queue);
+  }
+
+  async close(): Promise<void> {
+    this.closing.abort();
+    if (this.rounds) await finishesWithin(CLOSE_WAIT_MS, this.rounds);
+  }
+
+  private tidy(): void {
+    // A journal that cannot be read is reported when a message needs it.
+    for (const queue of this.untidy) this.read(queue, performance.now()).catch(() => undefined);
+    this.untidy.clear();
+  }
+
+  private schedule(reading: Reading): void {
+    this.pending.set(reading.queue, [...(this.pending.get(reading.queue) ?? []), reading]);
+    this.rounds ??= this.runRounds();
+  }
+
+  /** One round at a time, because two readers would each get a part of a journal. */
+  private async runRounds(): Promise<void> {
+    let pause = GATHER_MS;
+    do {
+      await sleep(pause, this.closing.signal);
+      const hasCollided = await this.runRound();
+      pause = hasCollided ? Math.random() * MARKER_WAIT_MS : GATHER_MS;
+    } while (this.pending.size > 0);
+    this.rounds = undefined;
+  }
+
+  /** Returns true if a journal could not be read to its end, as when another instance is reading it too. */
+  private async runRound(): Promise<boolean> {
+    let connection: StompConnection;
     try {
-      return unfinishedRuns(await receiveAll(connection, queue, signal));
+      connection = await this.connect();
     } catch (error) {
-      if ((error as StompError).code !== 'STOMP_TIMEOUT' || tries === TRIES) throw error;
-    } finally {
-      await connection.close();
+      for (const reading of this.takePending().flat()) reading.reject(error);
+      return false;
     }
-    await sleep(Math.random() * MARKER_WAIT, signal);
+    const outcomes = await Promise.all(
+      this.takePending().map((readings) => this.serve(readings, connection)),
+    );
+    await connection.close().catch(() => undefined);
+
+    const failures = outcomes.flat();
+    // A refusal may end the session. That is no fault of the other journals, and costs them no try.
+    const hasRefusal = failures.some(({ error }) => error.code === 'STOMP_REFUSED');
+    for (const { reading, error } of failures) {
+      const isFinal = hasRefusal ? error.code === 'STOMP_REFUSED' : ++reading.failures >= MAX_TRIES;
+      if (isFinal) reading.reject(error);
+      else this.schedule(reading);
+    }
+    return failures.length > 0 && !hasRefusal;
   }
-}
 
-/** Reads up to markers that are sent after subscribing. It times out if another instance is reading too. */
-async function receiveAll(
-  connection: StompConnection,
-  queue: string,
-  signal: AbortSignal,
-): Promise<Map<StompMessage, JournalRecord>> {
-  const subscription = await connection.subscribe(queue, {
-    ack: 'client-individual',
-    prefetch: MAX_RECORDS,
-    signal,
-  });
-  const marker = randomUUID();
-  const body = JSON.stringify({ marker });
-  await Promise.all(Array.from({ length: MARKERS }, () => connection.send(queue, body, { signal })));
-
-  const records = new Map<StompMessage, JournalRecord>();
-  for (let markers = 0; markers < MARKERS;) {
-    const message = await subscription.receive({ timeout: MARKER_WAIT, signal });
-    const record = recordIn(message);
-    if (record && 'marker' in record) {
-      message.ack();
-      if (record.marker === marker) markers++;
-    } else if (record) records.set(message, record);
+  /** Reads one journal, and returns the readings that have failed. */
+  private async serve(
+    readings: Reading[],
+    connection: StompConnection,
+  ): Promise<{ reading: Reading; error: StompError }[]> {
+    for (const reading of readings) reading.startedAt = performance.now();
+    try {
+      const runs = await readJournal(connection, readings[0]!.queue, this.closing.signal);
+      for (const reading of readings) reading.resolve(runs);
+      return [];
+    } catch (error) {
+      return readings.map((reading) => ({ reading, error: error as StompError }));
+    }
   }
-  return records;
-}
 
-function unfinishedRuns(records: Map<StompMessage, JournalRecord>): RunStarted[] {
-  const ended = new Set([...records.values()].flatMap((record) => ('ended' in record ? record.ended : [])));
-  const unfinished: RunStarted[] = [];
-  // In the order of the queue, so a start is removed before its end, wherever this is interrupted.
-  for (const [message, record] of records) {
-    if ('run' in record && !ended.has(record.run) && Date.now() - record.at < MAX_AGE)
-      unfinished.push(record);
-    else message.ack();
+  private takePending(): Reading[][] {
+    const readings = [...this.pending.values()];
+    this.pending.clear();
+    return readings;
   }
-  return unfinished;
-}
 
-/** Undefined for a message that somebody else has sent to this queue. It is left there. */
-function recordIn(message: StompMessage): JournalRecord | undefined {
-  try {
-    const record = message.json<JournalRecord>();
-    return 'run' in record || 'ended' in record || 'marker' in record ? record : undefined;
-  } catch {
-    return undefined;
+  private async connect(): Promise<StompConnection> {
+    const { options, closing } = this;
+    if (closing.signal.aborted) throw aborted('a crash journal', closing.signal);
+    const connectHeaders = { ...options.connectHeaders, 'client-id': undefined };
+    const connection = await StompConnection.connect(
+      { ...options, connectHeaders, reconnect: false, gracePeriod: 0 },
+      { signal: closing.signal },
+    );
+    // A lost connection makes the readings fail, so it needs no other report.
+    return connection.on('close', () => undefined);
   }
 }

@@ -1,12 +1,15 @@
-import { createHash } from 'node:crypto';
-import { messageIdOf, type StompMessage } from '../../../engine/internal.js';
 import { StompError } from '../../../protocol/error.js';
 import { permanentFailure, type Failure } from '../../context/failure.js';
 import type { CrashJournal } from '../crashes/crash-journal.js';
 import type { Isolation } from '../crashes/isolation.js';
+import type { RunStarted } from '../crashes/journal-records.js';
 import type { DeadLetters } from '../dead-letters.js';
 import type { Delivery } from '../delivery.js';
+import { keyOf } from '../message-key.js';
 import { finishWith, outcomeOf, type Next, type Step } from '../step.js';
+
+/** How long an instance that has only lost its connection gets to reconnect, and to record that it is alive. */
+const RECONNECT_GRACE_MS = 3000;
 
 /**
  * Dead-letters a message that was running at `limit` deaths of its process, and at one of them alone. A first
@@ -18,10 +21,20 @@ export function maxCrashes(
   isolation: Isolation,
   deadLetters: DeadLetters,
 ): Step {
+  function isGuilty(unfinished: readonly RunStarted[]): boolean {
+    return countCrashes(unfinished) >= limit && unfinished.some(({ alone }) => alone);
+  }
+
+  /** A run without an end may still be going on, in an instance that was cut off a moment ago. */
+  async function confirmCrashes(delivery: Delivery, id: string): Promise<RunStarted[]> {
+    const asOf = delivery.receivedAt + RECONNECT_GRACE_MS;
+    await delivery.sleep(Math.max(asOf - performance.now(), 0));
+    return delivery.isDraining || delivery.isSettled ? [] : journal.crashesOf(id, asOf);
+  }
+
   async function runRecorded(delivery: Delivery, next: Next): Promise<Failure | undefined> {
-    const id = identify(delivery.message);
+    const id = keyOf(delivery.message);
     const earlier = await journal.crashesOf(id, delivery.receivedAt);
-    const crashes = 1 + new Set(earlier.map(({ process }) => process)).size;
     delivery.releaseIfDraining();
     if (delivery.isSettled) return undefined;
 
@@ -30,9 +43,10 @@ export function maxCrashes(
     const leave = await new Promise<() => void>((resolve) => isolation.enter(alone, resolve));
     const ended: string[] = [];
     try {
+      const confirmed = isGuilty(earlier) ? await confirmCrashes(delivery, id) : [];
       delivery.releaseIfDraining();
       if (delivery.isSettled) return undefined;
-      if (crashes >= limit && earlier.some(({ alone }) => alone)) return await giveUp(delivery, crashes);
+      if (isGuilty(confirmed)) return await giveUp(delivery, countCrashes(confirmed));
       ended.push(await journal.start(id, alone));
       return await outcomeOf(next, delivery);
     } finally {
@@ -65,9 +79,7 @@ export function maxCrashes(
   };
 }
 
-/** Messages without an id count as one if they have the same body. */
-function identify(message: StompMessage): string {
-  return createHash('sha256')
-    .update(messageIdOf(message) ?? message.body)
-    .digest('base64url');
+/** One more than the journal shows, because the first delivery was not recorded. */
+function countCrashes(unfinished: readonly RunStarted[]): number {
+  return 1 + new Set(unfinished.map(({ process }) => process)).size;
 }

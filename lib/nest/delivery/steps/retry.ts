@@ -1,18 +1,21 @@
 import { jitteredDelay, nominalDelay } from '../../../common/backoff.js';
 import { RecentMap } from '../../../common/recent-map.js';
-import { quote } from '../../../protocol/error.js';
+import { quote, StompError } from '../../../protocol/error.js';
 import { MAX_DURATION } from '../../../protocol/negotiation.js';
 import type { Failure } from '../../context/failure.js';
+import { retryAfterOf } from '../../context/retry-after.exception.js';
 import { reasonOf } from '../../reason.js';
 import type { Reporter } from '../../reporter.js';
 import type { CopySender } from '../copy-sender.js';
 import type { Delivery } from '../delivery.js';
 import { LONG_RETRY_DELAY_MS, type HandlerConfig, type RetryConfig } from '../handler-config.js';
-import { keyOf, REMEMBERED_MESSAGES } from '../message-key.js';
+import { keyOf, MessageMemory, REMEMBERED_MESSAGES } from '../message-key.js';
 import { finishWith, outcomeOf, type Next, type Step } from '../step.js';
 import type { SubscriptionStatus } from '../subscription-status.js';
 import { refusePromise } from '../user-functions.js';
 
+/** An event that asks for a pause more often than this is dead-lettered, since each pause stops all others. */
+const MAX_PAUSES = 50;
 /** No broker takes a message back after a shorter time than this. */
 const MIN_ACK_TIMEOUT_MS = 1000;
 
@@ -32,6 +35,15 @@ export function retry(
 ): Step {
   // Without these, retries that outlast the broker's time-out for acks would start over for ever.
   const interrupted = new RecentMap<string, InterruptedRetry>(REMEMBERED_MESSAGES);
+  const pauses = new MessageMemory<number>();
+
+  /** Returns false if the event has asked for too many. */
+  function countPause({ message }: Delivery): boolean {
+    const count = (pauses.get(message) ?? 0) + 1;
+    if (count > MAX_PAUSES) pauses.forget(message);
+    else pauses.set(message, count);
+    return count <= MAX_PAUSES;
+  }
 
   function waitsOnBroker({ message, isOrdered, receivedAt }: Delivery, delay: number): boolean {
     if (delay < LONG_RETRY_DELAY_MS || config.inProcess || isOrdered) return false;
@@ -76,6 +88,11 @@ export function retry(
       if (failure.action === 'ack' || delivery.state === 'acknowledged')
         return drop(delivery, failure, reporter);
       rememberIfTakenBack(delivery, delivery.attempt);
+      if (retryAfterOf(failure) && !delivery.isDraining && !delivery.isSettled) {
+        // It uses no attempt. The throttle keeps it until the pause is over.
+        if (countPause(delivery)) continue;
+        return pausedTooOften(failure);
+      }
       const isLast = failure.action !== 'retry' || delivery.attempt >= config.attempts || delivery.isDraining;
       if (isLast || delivery.isSettled) return failure;
       if (!(await waitForRetry(delivery, failure))) break;
@@ -106,6 +123,11 @@ export function retry(
     if (earlier) return finishWith(resume(delivery, earlier, next), done);
     next(delivery, (failure) => (failure ? finishWith(recover(delivery, failure, next), done) : done()));
   };
+}
+
+function pausedTooOften({ error: cause }: Failure): Failure {
+  const problem = `The handler threw StompRetryAfterException more than ${MAX_PAUSES} times for this event.`;
+  return { error: new StompError('STOMP_HANDLER_FAILED', problem, { cause }), action: 'dead-letter' };
 }
 
 function scheduledDelay(
