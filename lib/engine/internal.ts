@@ -1,4 +1,5 @@
 // What the layers above may use of the engine. Users get index.ts.
+export { isDurableSubscription } from '../dialects/artemis-addresses.js';
 export { isBrokerHeader } from '../dialects/broker-headers.js';
 export type {
   BrokerDeadLetter,

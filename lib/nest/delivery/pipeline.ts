@@ -19,7 +19,7 @@ import { deliveryLimit } from './steps/delivery-limit.js';
 import { expiredRequest } from './steps/expired-request.js';
 import { match } from './steps/match.js';
 import { maxCrashes } from './steps/max-crashes.js';
-import { keyInHeader, keyInPayload, orderBy } from './steps/order-by.js';
+import { keyInHeader, keyInPayload, noKeysWarning, orderBy } from './steps/order-by.js';
 import { request } from './steps/request.js';
 import { retry } from './steps/retry.js';
 import { sequential } from './steps/sequential.js';
@@ -53,13 +53,14 @@ export function buildPipeline(config: HandlerConfig, parts: PipelineParts): Next
   const { reporter, telemetry, copies, deadLetters, payloads, slots, breaker, throttle, journal } = parts;
   const handlers = [...config.eventHandlers, ...config.requestHandlers];
   const key = config.isSequential ? undefined : config.orderBy;
+  const warnOfNoKeys = (): void => void reporter.logger.warn(noKeysWarning(config));
 
   const steps: (Step | false | undefined)[] = [
     parts.hasDeliveryLimit && deliveryLimit(copies, deadLetters, parts.holdHandlers),
     deadLetterAgain(deadLetters),
     config.isSequential && sequential(slots),
-    typeof key === 'string' && orderBy(keyInHeader(key)),
-    typeof key === 'function' && orderBy(keyInPayload(key, handlers[0]!.pattern, payloads)),
+    typeof key === 'string' && orderBy(keyInHeader(key), warnOfNoKeys),
+    typeof key === 'function' && orderBy(keyInPayload(key, handlers[0]!.pattern, payloads), warnOfNoKeys),
     deadLetter(deadLetters),
     request(config, parts),
     retry(config, copies, reporter, parts.status),

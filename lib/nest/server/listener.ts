@@ -15,6 +15,7 @@ import type { TransportSettings } from '../settings.js';
 import { Telemetry } from '../telemetry/telemetry.js';
 import { requireSubscribable, warnOfUnmetNeeds, withOtherProblems } from './access-checks.js';
 import { laterNeedsOf } from './broker-needs.js';
+import { consumingOptionsOf } from './client-id.js';
 import { Consumer, type ConsumerServices } from './consumer.js';
 import { LongRuns } from './long-runs.js';
 import { StartGate } from './start-gate.js';
@@ -48,7 +49,7 @@ export class Listener {
     { isInitializing, isPaused, onDispatch }: ServerHooks,
   ) {
     const { options, identity } = settings;
-    const connection = (this.connection = new StompConnection(options));
+    const connection = (this.connection = new StompConnection(consumingOptionsOf(settings, configs)));
     const consumesEvents = configs.some(({ eventHandlers }) => eventHandlers.length > 0);
     const connections = (this.connections = new ServerConnections(
       connection,

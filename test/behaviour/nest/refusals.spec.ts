@@ -1,6 +1,6 @@
 import { describe, expect, it, jest } from '@jest/globals';
 import { StompTransactional, type StompContext } from '../../../lib/index.js';
-import { deferred, eventually, useBroker } from '../../support/index.js';
+import { afterTest, deferred, eventually, READER, useBroker, withLogin } from '../../support/index.js';
 import { captureLog } from '../../support/nest-app.js';
 import {
   fail,
@@ -138,6 +138,38 @@ describe.each([
     expect(handle).toHaveBeenCalledTimes(2);
     expect(await leftIn(broker.url, output)).toEqual(['first', 'second']);
   });
+});
+
+describe('a refused reply is logged, and ends no session of a handler,', () => {
+  async function refuse(url: string, call: (queue: string) => Promise<unknown>) {
+    const [requests, events] = [newQueue(), newQueue()];
+    const finish = deferred();
+    afterTest(() => finish.resolve());
+    const [answer, work] = [jest.fn(() => 'answer'), jest.fn(() => finish.promise)];
+    const { server, log } = await serve(url, onRequest(requests, answer), onEvent(events, work));
+    const disconnected = jest.fn();
+    server.on('disconnect', disconnected);
+    await sendRaw(broker.url, events, '{}');
+    await eventually(() => expect(work).toHaveBeenCalled());
+    for (const count of [1, 2]) {
+      await call(requests);
+      await eventually(() =>
+        expect(log.filter((line) => /refused.*reply|reply.*refused/.test(line))).toHaveLength(count),
+      );
+    }
+    expect([answer, work, disconnected].map(({ mock }) => mock.calls.length)).toEqual([2, 1, 0]);
+  }
+
+  it('if it goes to a forbidden queue', () =>
+    refuse(broker.url, (queue) => sendRaw(broker.url, queue, '{}', { 'reply-to': broker.forbidden() })));
+
+  if (broker.traits.checksLogins) {
+    it('if the account may not reply', () => {
+      const caller = newClient({ url: broker.url });
+      const call = async (queue: string) => void caller.send(queue, {}).subscribe({ error: () => undefined });
+      return refuse(withLogin(broker.url, READER), call);
+    });
+  }
 });
 
 it('a refused dead letter is reported and leaves the original on the broker, while the rest flow', async () => {

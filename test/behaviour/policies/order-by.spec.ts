@@ -79,6 +79,41 @@ it('takes the key from a header, and goes on after a dead letter', async () => {
   await eventually(() => expect(runs).toEqual([0, 0, 0, 1]));
 });
 
+it('takes the key from JMSXGroupID, or warns if the broker does not show it', async () => {
+  const queue = newQueue();
+  const finished: number[] = [];
+  const handle = (n: number, context: StompContext) =>
+    n === 0 && context.getAttempt() === 1 ? fail() : finished.push(n);
+  const { client, log } = await serve(
+    broker.url,
+    onEvent(queue, handle, { orderBy: 'JMSXGroupID', retry: { delay: 200 } }),
+  );
+  for (const n of range(3))
+    client.emit(queue, new StompRecordBuilder(n).setHeaders({ JMSXGroupID: 'ann' }).build());
+  await eventually(() => expect(finished).toHaveLength(3));
+  const warnings = log.filter((line) => line.includes('orderBy keeps no order'));
+  if (broker.traits.showsJmsGroups) expect([finished, warnings]).toEqual([range(3), []]);
+  else expect(warnings).toHaveLength(1);
+});
+
+it.each(['custmer', ({ custmer }: any) => custmer])(
+  'warns once if no message has the key %s',
+  async (key) => {
+    const queue = newQueue();
+    let runs = 0;
+    const { client, log } = await serve(
+      broker.url,
+      onEvent(queue, () => runs++, { orderBy: key }),
+    );
+    const record = new StompRecordBuilder({ customer: 'ann' }).setHeaders({ customer: 'ann' }).build();
+    await Promise.all(range(3).map(() => last(client.emit(queue, record))));
+    await eventually(() => expect(runs).toBe(3));
+    expect(log.filter((line) => line.includes('orderBy'))).toEqual([
+      expect.stringMatching(/^warn: .*no message has had/),
+    ]);
+  },
+);
+
 it('keeps the order of arrival behind a deserializer of uneven speed', async () => {
   const queue = newQueue();
   const second = deferred();

@@ -1,5 +1,7 @@
 import { inspect } from 'node:util';
 import { describe, expect, it } from '@jest/globals';
+import { StompRecordBuilder } from '../../../lib/index.js';
+import { emit, onEvent } from '../../behaviour/operations/harness.js';
 import {
   connect,
   contents,
@@ -10,6 +12,7 @@ import {
   record,
 } from '../../integration/engine/harness.js';
 import { ODD_USER, unique, useBroker } from '../../support/index.js';
+import { startApp } from '../../support/nest-app.js';
 
 const broker = useBroker();
 
@@ -106,4 +109,18 @@ describe('the engine on ActiveMQ', () => {
     await (await connect({ url: broker.url })).send(topic, 'kept');
     expect((await next(await (await arrive()).subscribe(topic, durable))).text()).toBe('kept');
   });
+});
+
+it('each run of a repeating message has an id of its own', async () => {
+  const queue = newQueue();
+  const handler = onEvent(queue);
+  const { client } = await startApp({ url: broker.url }, { controllers: [handler] });
+  const headers = { AMQ_SCHEDULED_REPEAT: 2, AMQ_SCHEDULED_PERIOD: 10 };
+  await emit(client, queue, new StompRecordBuilder('tick').setHeaders(headers).build());
+  const contexts = [await handler.next(), await handler.next(), await handler.next()].map(
+    ({ context }) => context,
+  );
+  expect(new Set(contexts.map((context) => context.getMessageId())).size).toBe(3);
+  const scheduleIds = new Set(contexts.map((context) => context.getHeaders()['x-schedule-id']));
+  expect([...scheduleIds]).toEqual([expect.any(String)]);
 });

@@ -22,8 +22,8 @@ export interface JmsMessage {
 }
 
 /** A Spring application on the ActiveMQ or Artemis under test, which runs for the tests of one file. */
-export function useJmsPeer(broker: BrokerUnderTest): JmsPeer {
-  const peer = new JmsPeer(broker);
+export function useJmsPeer(broker: BrokerUnderTest, { jmsNames = false } = {}): JmsPeer {
+  const peer = new JmsPeer(broker, jmsNames);
   beforeAll(() => peer.start(), START_TIMEOUT);
   afterAll(() => peer.stop());
   return peer;
@@ -38,7 +38,10 @@ class JmsPeer {
   /** What the application has logged. */
   log = '';
 
-  constructor(private readonly broker: BrokerUnderTest) {}
+  constructor(
+    private readonly broker: BrokerUnderTest,
+    private readonly jmsNames: boolean,
+  ) {}
 
   /** Nest's pattern for a queue that Warehouse.java names. */
   pattern(name: string): string {
@@ -97,9 +100,12 @@ class JmsPeer {
     };
   }
 
-  /** Artemis's stock acceptor leaves /queue/ and /topic/ in the name, so JMS must say them too. */
+  /** Artemis's stock acceptor leaves /queue/ and /topic/ in the name, so without `jmsNames` JMS must say them too. */
   private jmsDestination(destination: string) {
-    const name = this.broker.name === 'artemis' ? destination : destination.replace(/^\/(queue|topic)\//, '');
+    const name =
+      this.broker.name === 'artemis' && !this.jmsNames
+        ? destination
+        : destination.replace(/^\/(queue|topic)\//, '');
     return { name, topic: destination.startsWith('/topic/') };
   }
 

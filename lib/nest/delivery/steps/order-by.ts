@@ -1,9 +1,9 @@
 import { Sequence, whenReady, type Eventually } from '../../../common/sequence.js';
-import { messageOf, StompError } from '../../../protocol/error.js';
+import { messageOf, quote, StompError } from '../../../protocol/error.js';
 import { ReadOnlyRun } from '../../context/handler-run.js';
 import { StompContext } from '../../context/stomp.context.js';
 import type { Delivery } from '../delivery.js';
-import type { MessageFunction } from '../handler-config.js';
+import { labelOf, type HandlerConfig, type MessageFunction } from '../handler-config.js';
 import type { PayloadReader } from '../payload-reader.js';
 import { Semaphore } from '../semaphore.js';
 import type { Done, Next, Step } from '../step.js';
@@ -16,10 +16,12 @@ export type KeyReader = (delivery: Delivery) => Eventually<string | undefined>;
  * Runs the messages of one key one at a time, each until it is settled. A key stays locked across a reconnect,
  * so a redelivery waits for the handler that is still running.
  */
-export function orderBy(keyOf: KeyReader): Step {
+export function orderBy(keyOf: KeyReader, onNoKeys: () => void): Step {
   const locks = new Map<string, Semaphore>();
   // A deserializer may take longer for one message than for the next.
   const arrivals = new Sequence();
+
+  let isFirstMessage = true;
 
   const inTurn = (key: string, delivery: Delivery, next: Next, done: Done): void => {
     const lock = locks.get(key) ?? new Semaphore(1);
@@ -39,7 +41,13 @@ export function orderBy(keyOf: KeyReader): Step {
   return (next) => (delivery, done) =>
     arrivals.add(
       () => keyOf(delivery),
-      (key) => (key === undefined ? next(delivery, done) : inTurn(key, delivery, next, done)),
+      (key) => {
+        // Once a message has had a key, one without is no sign of a mistake.
+        if (isFirstMessage && key === undefined) onNoKeys();
+        isFirstMessage = false;
+        if (key === undefined) next(delivery, done);
+        else inTurn(key, delivery, next, done);
+      },
       (error) => {
         // Without its key it could overtake others, so it is not run. The decode step reports this.
         delivery.unreadable = { error };
@@ -48,8 +56,20 @@ export function orderBy(keyOf: KeyReader): Step {
     );
 }
 
+/** The warning for a subscription whose messages have had no key. */
+export function noKeysWarning(config: HandlerConfig): string {
+  const cause =
+    typeof config.orderBy === 'string'
+      ? `the header ${quote(config.orderBy)}. Check its name, and that this broker shows it to consumers`
+      : 'a key. Check what the function returns';
+  return `orderBy keeps no order on ${labelOf(config)} so far, because no message has had ${cause}.`;
+}
+
 export function keyInHeader(name: string): KeyReader {
-  return ({ message: { headers } }) => (Object.hasOwn(headers, name) ? toKey(headers[name]) : undefined);
+  return ({ message: { headers, source } }) => {
+    const header = Object.hasOwn(headers, name) ? name : source.dialect.renamedHeaders?.get(name);
+    return header === undefined ? undefined : toKey(headers[header]);
+  };
 }
 
 export function keyInPayload(

@@ -35,10 +35,11 @@ async function answerWithError(
 ): Promise<Failure | undefined> {
   if (failure.keep) delivery.releaseIfDraining();
   if (delivery.state === 'released') return undefined;
+  // The error takes the request's place, as a copy would. So shutdown waits for it, and the request runs only once.
+  const isReplaced = !failure.keep && delivery.apply('copy');
   await reply.fail(failure.reply);
-  if (failure.keep || reply.loss) return failure;
-  delivery.apply('drop');
-  return undefined;
+  if (isReplaced) delivery.apply(reply.loss ? 'copyFailed' : 'copyConfirmed');
+  return failure.keep || reply.loss ? failure : undefined;
 }
 
 function misdirected(destination: string): Failure {
