@@ -197,7 +197,7 @@ const SYNONYMS: ReadonlyMap<string, string> = new Map([
   ['consumergroup', 'group'],
 ]);
 
-/** The known name that `key` is a synonym of, or differs from by letter case and one short slip. */
+/** The known name that `key` is a synonym of, or differs from only in letter case and a small typing error. */
 export function likelyMeant(key: string, known: readonly string[]): string | undefined {
   const typed = key.toLowerCase();
   const synonym = SYNONYMS.get(typed);

@@ -21,7 +21,7 @@ export class Sequence {
     return this.last;
   }
 
-  /** Calls `use` or `fail`, at once if nothing stands in the way. Neither may throw. */
+  /** Calls `use` or `fail`, at once if the value is ready and no earlier one is pending. Neither may throw. */
   add<T>(make: () => Eventually<T>, use: (value: T) => void, fail: (error: unknown) => void): void {
     let value: Eventually<T>;
     try {

@@ -19,7 +19,7 @@ export const activemq: Dialect = {
   unescapesConnect: true,
   // At 1.0 it decodes escapes, but writes none.
   escaping: (version) => [version, version === '1.0' ? BACKSLASH_ESCAPING : ESCAPING[version]],
-  meaningOf: ({ headers }) => ({ refusal: 'receipt-id' in headers, fatal: false }),
+  meaningOf: ({ headers }) => ({ answersOurFrame: 'receipt-id' in headers, fatal: false }),
   // The body is a Java stack trace.
   errorText: (error) => error.headers.message ?? generic.errorText(error),
 

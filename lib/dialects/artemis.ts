@@ -40,11 +40,11 @@ export const artemis: Dialect = {
     server?.startsWith('ActiveMQ-Artemis') ?? /^[\da-f]{8}$/.test(session),
 
   meaningOf(error, version) {
-    const words = generic.errorText(error).replace(':', '');
+    const brokerMessage = generic.errorText(error).replace(':', '');
     // It does not say which subscription has ended, so all are made again.
-    if (QUEUE_DELETED.test(words)) return { refusal: false, fatal: true };
-    const refusal = 'receipt-id' in error.headers || !NOT_ABOUT_SUBSCRIBE.test(words);
-    return { refusal, fatal: version === '1.2' };
+    if (QUEUE_DELETED.test(brokerMessage)) return { answersOurFrame: false, fatal: true };
+    const answersOurFrame = 'receipt-id' in error.headers || !NOT_ABOUT_SUBSCRIBE.test(brokerMessage);
+    return { answersOurFrame, fatal: version === '1.2' };
   },
   errorText,
   withJmsNames: () => withJmsNames(artemis),
@@ -91,7 +91,7 @@ function errorText(error: StompFrame): string {
   const code = error.headers.message?.slice(0, 'AMQ339011'.length) ?? '';
   const explanation = UNEXPLAINED.get(code);
   if (explanation) return `${code} ${explanation}`;
-  const words = generic.errorText(error);
-  if (code !== NO_SUCH_ADDRESS) return words;
-  return `${words}. ${words.includes(REPLIES) ? MISSING_REPLY_ADDRESS_ADVICE : MISSING_ADDRESS_ADVICE}`;
+  const brokerMessage = generic.errorText(error);
+  if (code !== NO_SUCH_ADDRESS) return brokerMessage;
+  return `${brokerMessage}. ${brokerMessage.includes(REPLIES) ? MISSING_REPLY_ADDRESS_ADVICE : MISSING_ADDRESS_ADVICE}`;
 }

@@ -5,12 +5,12 @@ export function unsupported(broker: string, what: string, remedy: string): Stomp
   return new StompError('STOMP_UNSUPPORTED', `${broker} cannot ${what}. ${remedy}`);
 }
 
-/** A refusal that the broker is certain to give, made before it can disturb the session. */
-export function certainRefusal(words: string): StompError {
-  return new StompError('STOMP_REFUSED', words, { brokerMessage: words });
+/** The error for a frame that the broker is certain to refuse. Not writing that frame keeps the session alive. */
+export function certainRefusal(brokerMessage: string): StompError {
+  return new StompError('STOMP_REFUSED', brokerMessage, { brokerMessage });
 }
 
-/** Refuses a header that the broker would choke on, unless it is a whole number. */
+/** Throws unless each of these headers is a whole number. The broker would end the session over any other value. */
 export function requireNumbers(headers: StompHeaders, names: readonly string[]): void {
   for (const name of names) {
     const value = headers[name];

@@ -14,6 +14,6 @@ export function detectDialect(connected: StompHeaders): Dialect {
 }
 
 /** True if a broker's refusal of a login says that another connection has the same `client-id`. */
-export function isClientIdInUse(refusal = ''): boolean {
-  return refusal.includes('already connected from');
+export function isClientIdInUse(brokerMessage = ''): boolean {
+  return brokerMessage.includes('already connected from');
 }

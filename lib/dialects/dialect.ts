@@ -43,7 +43,7 @@ export interface SameNamedQueueRules {
 }
 
 /** What the broker's answers have shown about the way to a queue. Empty if the destination can be used as written. */
-export interface QueueRoute {
+export interface QueueResolution {
   /** The destination to write instead. */
   readonly address?: string;
   /** Set if the frame must not be written at all. Says why. */
@@ -56,14 +56,14 @@ export interface ExistingQueueRules {
   /** True if the broker has refused a declaration that the other address would have avoided. */
   isRefusedDeclaration(brokerMessage: string): boolean;
   isMissing(brokerMessage: string): boolean;
-  /** Messages with one key take one route. Undefined if the destination is always used as written. */
+  /** Messages with one key are resolved alike. Undefined if the destination is always used as written. */
   keyOf(message: OutgoingMessage): string | undefined;
   /** True if, without asking first, a dead letter could be dropped, or be stored less safely than its original. */
   isDeadLetterAtRisk(destination: string, source: SubscriptionSpec): boolean;
-  routeMessage(ask: Ask, message: OutgoingMessage): Promise<QueueRoute>;
+  resolveMessage(ask: Ask, message: OutgoingMessage): Promise<QueueResolution>;
   /** True if the broker would delete the subscription's queue when it refuses the SUBSCRIBE. */
   isQueueAtRisk(spec: SubscriptionSpec): boolean;
-  routeSubscription(ask: Ask, spec: SubscriptionSpec): Promise<QueueRoute>;
+  resolveSubscription(ask: Ask, spec: SubscriptionSpec): Promise<QueueResolution>;
 }
 
 /** Where replies arrive. Without `subscribe`, the broker subscribes by itself, with the address as the id. */
@@ -75,7 +75,7 @@ export interface ReplyAddress {
 /** What an ERROR frame means. */
 export interface ErrorMeaning {
   /** It answers a frame of ours, though it may not say which. */
-  readonly refusal: boolean;
+  readonly answersOurFrame: boolean;
   /** The session is of no further use. */
   readonly fatal: boolean;
 }

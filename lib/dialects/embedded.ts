@@ -16,7 +16,7 @@ import { EMBEDDED_WIRE } from './wire-rules.js';
 export const embedded: Dialect = {
   ...generic,
   recognises: ({ server }) => server?.startsWith('nestjs-stomp-broker') ?? false,
-  meaningOf: ({ headers }) => ({ refusal: 'receipt-id' in headers, fatal: true }),
+  meaningOf: ({ headers }) => ({ answersOurFrame: 'receipt-id' in headers, fatal: true }),
 
   knownToSendReceipts: true,
   sendHeaders: (message) => jmsSendHeaders(message, 'x-delay'),

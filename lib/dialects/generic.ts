@@ -45,7 +45,7 @@ export const generic: Dialect = {
   unescapesConnect: false,
   escaping: (version) => [version, ESCAPING[version]],
   // The broker should close the socket after an ERROR. Not all do, so that is left to it.
-  meaningOf: () => ({ refusal: true, fatal: false }),
+  meaningOf: () => ({ answersOurFrame: true, fatal: false }),
   errorText: ({ headers, body }) => {
     const parts = new Set([headers.message?.trim(), body.toString('utf8', 0, 500).trim()]);
     return [...parts].filter(Boolean).join(': ').replace(/\s+/g, ' ') || 'no reason given';

@@ -2,7 +2,7 @@
 // arguments, or if the account lacks the right `configure`. `/amq/queue/name` declares nothing, but drops what is
 // sent to a missing queue. The rules here choose between the two addresses.
 import type { StompHeaders } from '../protocol/frame.js';
-import type { ExistingQueueRules, QueueRoute, SubscriptionSpec } from './dialect.js';
+import type { ExistingQueueRules, QueueResolution, SubscriptionSpec } from './dialect.js';
 import type { Ask } from './probing.js';
 import { QUEUE_HEADERS } from './rabbitmq-delay.js';
 import {
@@ -25,7 +25,7 @@ export const EXISTING_QUEUE = /^\/amq\/queue\/[^/]+$/;
 /** Before version 4 it does not name the right. Reply queues, topics' own queues and delay queues have no other address. */
 const REFUSED_CONFIGURE =
   /ACCESS_REFUSED - (?:configure )?access to queue '(?!amq\.gen-|stomp-subscription-|[^']*\.delay-\d+')/;
-const AS_WRITTEN: QueueRoute = {};
+const AS_WRITTEN: QueueResolution = {};
 
 export const RABBITMQ_QUEUES: ExistingQueueRules = {
   isRefusedDeclaration: (brokerMessage) =>
@@ -40,25 +40,27 @@ export const RABBITMQ_QUEUES: ExistingQueueRules = {
   },
   isDeadLetterAtRisk: (destination, { address = '', headers = {} }) =>
     EXISTING_QUEUE.test(destination) || EXISTING_QUEUE.test(address) || 'x-queue-type' in headers,
-  routeMessage: (ask, message) =>
-    message.deadLetterOf ? routeDeadLetter(ask, message, message.deadLetterOf) : routeSend(ask, message),
+  resolveMessage: (ask, message) =>
+    message.deadLetterOf ? resolveDeadLetter(ask, message, message.deadLetterOf) : resolveSend(ask, message),
 
   isQueueAtRisk: hasDurableQueue,
-  async routeSubscription(ask, spec) {
-    if (hasDurableQueue(spec)) return routeDurableSubscription(ask, spec);
+  async resolveSubscription(ask, spec) {
+    if (hasDurableQueue(spec)) return resolveDurableSubscription(ask, spec);
     const { destination, headers = {} } = spec;
     if (!PLAIN_QUEUE.test(destination)) return AS_WRITTEN;
     const declaration = await declare(ask, destination, argumentsIn(headers), headers);
-    if (declaration.status !== 'forbidden') return declaration.route;
+    if (declaration.status !== 'forbidden') return declaration.resolution;
     // Asked, because the refusal of a missing queue would end the session.
     const queue = await findQueue(ask, undeclaring(destination));
     if (queue.status === 'missing') return cannotCreate(queue, declaration);
-    return queue.status === 'forbidden' ? { refusal: queue.brokerMessage } : declaration.route;
+    return queue.status === 'forbidden' ? { refusal: queue.brokerMessage } : declaration.resolution;
   },
 };
 
 function argumentsIn(headers: StompHeaders): StompHeaders {
-  return Object.fromEntries(Object.entries(headers).filter(([name]) => QUEUE_HEADERS.includes(name)));
+  return Object.fromEntries(
+    Object.entries(headers).filter(([name]) => QUEUE_HEADERS.includes(name) || name === 'persistent'),
+  );
 }
 
 /** Declares a queue. It is used as it is if that is refused, unless it contradicts one of the headers in `required`. */
@@ -67,41 +69,43 @@ async function declare(
   destination: string,
   queueArguments: StompHeaders,
   required: StompHeaders,
-): Promise<Finding & { readonly route: QueueRoute }> {
+): Promise<Finding & { readonly resolution: QueueResolution }> {
+  // An exclusive queue would belong to the probe's socket.
+  if (queueArguments.exclusive === 'true') return { status: 'ok', brokerMessage: '', resolution: AS_WRITTEN };
   const finding = findingOf(await declareQueue(ask, destination, queueArguments));
   const argument = differingArgument(finding.brokerMessage);
   const asItIs = { address: undeclaring(destination) };
   if (argument === undefined)
-    return { ...finding, route: finding.status === 'forbidden' ? asItIs : AS_WRITTEN };
-  const route = argument in required ? { refusal: finding.brokerMessage } : asItIs;
-  return { ...finding, status: 'ok', route };
+    return { ...finding, resolution: finding.status === 'forbidden' ? asItIs : AS_WRITTEN };
+  const resolution = argument in required ? { refusal: finding.brokerMessage } : asItIs;
+  return { ...finding, status: 'ok', resolution };
 }
 
-function cannotCreate(queue: Finding, declaration: Finding): QueueRoute {
+function cannotCreate(queue: Finding, declaration: Finding): QueueResolution {
   return {
     refusal: `${queue.brokerMessage}, and this account may not create it: ${declaration.brokerMessage}`,
   };
 }
 
-async function routeSend(ask: Ask, { destination, headers }: OutgoingMessage): Promise<QueueRoute> {
+async function resolveSend(ask: Ask, { destination, headers }: OutgoingMessage): Promise<QueueResolution> {
   const declaration = await declare(ask, destination, argumentsIn(headers), headers);
-  if (declaration.status !== 'forbidden') return declaration.route;
+  if (declaration.status !== 'forbidden') return declaration.resolution;
   const queue = await findQueue(ask, undeclaring(destination));
-  if (queue.status === 'ok') return declaration.route;
+  if (queue.status === 'ok') return declaration.resolution;
   if (queue.status === 'missing') return cannotCreate(queue, declaration);
   if (queue.status === 'unknown') return { refusal: declaration.brokerMessage };
   const warning =
     `This account may neither configure nor read ${destination}, so it cannot check that the queue exists. ` +
     `RabbitMQ drops what is sent to a missing queue. To accept that without this warning, send to ${undeclaring(destination)}.`;
-  return { ...declaration.route, warning };
+  return { ...declaration.resolution, warning };
 }
 
 /** The original is acknowledged next, so a dead letter goes only to a queue that is known to exist. */
-async function routeDeadLetter(
+async function resolveDeadLetter(
   ask: Ask,
   { destination }: OutgoingMessage,
   source: SubscriptionSpec,
-): Promise<QueueRoute> {
+): Promise<QueueResolution> {
   const address = undeclaring(destination);
   const isReplicated = await isSourceReplicated(ask, source);
   const storage: StompHeaders = isReplicated ? { 'x-queue-type': 'quorum' } : {};
@@ -125,7 +129,7 @@ async function routeDeadLetter(
   return declaration ? { refusal: cannotVerify(destination, queue) } : { address };
 }
 
-function unverified(destination: string, { brokerMessage }: Finding): QueueRoute {
+function unverified(destination: string, { brokerMessage }: Finding): QueueResolution {
   return { refusal: brokerMessage || `It did not say whether ${destination} exists.` };
 }
 
@@ -147,7 +151,7 @@ async function isSourceReplicated(ask: Ask, { address = '', headers }: Subscript
  * binds is written only if the binding is known to succeed, or if there is no queue yet. Otherwise the queue is read
  * as it is.
  */
-async function routeDurableSubscription(ask: Ask, spec: SubscriptionSpec): Promise<QueueRoute> {
+async function resolveDurableSubscription(ask: Ask, spec: SubscriptionSpec): Promise<QueueResolution> {
   const { destination, headers = {} } = spec;
   const name = durableQueueName(spec);
   const address = name && addressOfQueue(name);
@@ -168,7 +172,7 @@ async function routeDurableSubscription(ask: Ask, spec: SubscriptionSpec): Promi
   }
   const durable = spec.group === undefined ? (headers.persistent ?? 'false') : 'true';
   const queueArguments = { durable, ...argumentsIn(headers) };
-  return (await declare(ask, address.slice('/amq'.length), queueArguments, headers)).route;
+  return (await declare(ask, address.slice('/amq'.length), queueArguments, headers)).resolution;
 }
 
 /**

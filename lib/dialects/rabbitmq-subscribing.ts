@@ -7,7 +7,7 @@ import { addressOfQueue } from './rabbitmq-probes.js';
 /** From version 4, a quorum queue drops a message that has been returned 20 times, clean disconnects included. */
 const SAFE_DELIVERY_COUNT = 15;
 /** A subscription to one of these makes a queue, and binds it to an exchange. */
-const BOUND = /^\/(?:topic|exchange)\//;
+const EXCHANGE_PREFIX = /^\/(?:topic|exchange)\//;
 const STREAM_OFFSET = 'x-stream-offset';
 
 /** How RabbitMQ takes subscriptions. */
@@ -34,7 +34,8 @@ export const rabbitmqSubscribing = {
     placeholder: { destination: '/amq/queue/amq.rabbitmq.reply-to', ack: 'auto' },
     nackHeaders: { requeue: 'true' },
   },
-  keepsMessages: (spec) => (BOUND.test(spec.destination) ? hasDurableQueue(spec) : !isStream(spec.headers)),
+  keepsMessages: (spec) =>
+    EXCHANGE_PREFIX.test(spec.destination) ? hasDurableQueue(spec) : !isStream(spec.headers),
   groupQueueAddress: (topic, group) => addressOfQueue(groupQueueName(topic, group)),
   isNearDeliveryLimit: (headers) => Number(headers['x-delivery-count']) >= SAFE_DELIVERY_COUNT,
   requeueAddress(subscribed, message) {
@@ -57,7 +58,7 @@ export const rabbitmqSubscribing = {
 } satisfies Partial<Dialect>;
 
 function groupQueueName(destination: string, group: string): string {
-  const name = spellWildcard(destination, '#').replace(BOUND, '');
+  const name = spellWildcard(destination, '#').replace(EXCHANGE_PREFIX, '');
   // The "@" keeps the key "a" of the exchange "x" apart from the topic "x.a".
   const isExchange = destination.startsWith('/exchange/');
   return groupQueueNameOf(isExchange ? `${name}/`.replace('/', '@').replace(/\/$/, '') : name, group);
@@ -69,7 +70,7 @@ export function durableQueueName({ destination, group, headers }: SubscriptionSp
 
 /** True if the subscription's queue outlives the session, and the next session finds it again. */
 export function hasDurableQueue({ destination, group, headers = {} }: SubscriptionSpec): boolean {
-  if (!BOUND.test(destination) || headers.exclusive === 'true') return false;
+  if (!EXCHANGE_PREFIX.test(destination) || headers.exclusive === 'true') return false;
   if (group !== undefined) return headers['auto-delete'] !== 'true';
   const hasFixedName =
     headers.durable === 'true' || headers.persistent === 'true' || 'x-queue-name' in headers;

@@ -18,9 +18,9 @@ const SHARED_ROUTE = /^\/(?:topic|reply-queue|exchange\/[^/]+)/;
 const NUMERIC_HEADERS = ['priority', 'expiration', 'timestamp'];
 
 /** Errors of the STOMP plugin itself. Any other comes from the broker behind it, and ends the session. */
-const SURVIVABLE = /^(?:Invalid|Unknown|Missing|Bad transaction|Subscription not found|Message not found)/;
+const NOT_FATAL = /^(?:Invalid|Unknown|Missing|Bad transaction|Subscription not found|Message not found)/;
 /** Errors about the session, an ACK, or a delivery that crossed an UNSUBSCRIBE: no receipt is owed for those. */
-const UNPROVOKED =
+const NOT_ABOUT_A_FRAME =
   /connection_forced|shutdown|AMQP (?:connection|channel) died|Server cancelled|(?:Subscription|Message) not found|delivery (?:tag|acknowledgement)/i;
 
 /** RabbitMQ with its STOMP or Web STOMP plugin. */
@@ -34,14 +34,14 @@ export const rabbitmq: Dialect = {
   unescapesConnect: true,
   escaping: () => ['1.2', ESCAPING['1.2']],
   meaningOf(error) {
-    const words = generic.errorText(error);
-    return { refusal: !UNPROVOKED.test(words), fatal: !SURVIVABLE.test(words) };
+    const brokerMessage = generic.errorText(error);
+    return { answersOurFrame: !NOT_ABOUT_A_FRAME.test(brokerMessage), fatal: !NOT_FATAL.test(brokerMessage) };
   },
   errorText(error) {
-    const words = generic.errorText(error);
-    const argument = differingArgument(words);
-    if (argument === undefined) return words;
-    return `${words}. The queue exists with another "${argument}": change or remove that header.`;
+    const brokerMessage = generic.errorText(error);
+    const argument = differingArgument(brokerMessage);
+    if (argument === undefined) return brokerMessage;
+    return `${brokerMessage}. The queue exists with another "${argument}": change or remove that header.`;
   },
   // A refused declaration closes the plugin's channel. The next frame may find it closed before the plugin knows why.
   isVagueError: ({ headers }) => headers.message === 'Processing error',

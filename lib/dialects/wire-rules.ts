@@ -61,7 +61,7 @@ const shortString = (text: string): string | undefined =>
 const AMQP_REPLY_TO =
   /^(?:\/(?:queue|topic|temp-queue|amq\/queue)\/[^/]+|\/reply-queue\/.+|\/exchange\/[^/]+(?:\/[^/]*)?|(?:[^/].*)?)$/s;
 const QUEUE_NUMBER = matching(/^[+-]?\d+$/, 'a whole number');
-const TEN_YEARS = 315_360_000_000;
+const TEN_YEARS_MS = 315_360_000_000;
 
 export const RABBITMQ_WIRE: WireRules = {
   ...GENERIC_WIRE,
@@ -75,7 +75,7 @@ export const RABBITMQ_WIRE: WireRules = {
   },
   headers: new Map<string, HeaderRule>([
     ['priority', wholeNumber(255)],
-    ['expiration', wholeNumber(TEN_YEARS)],
+    ['expiration', wholeNumber(TEN_YEARS_MS)],
     ['timestamp', wholeNumber()],
     ['destination', (value) => (exceeds(value, 255) ? namesFault(value) : undefined)],
     [
@@ -108,7 +108,7 @@ function namesFault(destination: string): string | undefined {
   return isTooLong ? 'must not hold a name longer than 255 bytes' : undefined;
 }
 
-const JAVA_INT = 2 ** 31 - 1;
+const MAX_JAVA_INT = 2 ** 31 - 1;
 
 /** It makes a JMS destination of it, and closes the socket without a word if that fails. */
 function jmsDestination(value: string): string | undefined {
@@ -137,7 +137,7 @@ export const ACTIVEMQ_WIRE: WireRules = {
     ...each(['priority', 'JMSPriority'], wholeNumber(127)),
     ...each(['expires', 'timestamp', 'JMSExpiration', 'JMSTimestamp'], wholeNumber()),
     ...each(['AMQ_SCHEDULED_DELAY', 'AMQ_SCHEDULED_PERIOD'], wholeNumber()),
-    ...each(['AMQ_SCHEDULED_REPEAT', 'JMSXDeliveryCount'], wholeNumber(JAVA_INT)),
+    ...each(['AMQ_SCHEDULED_REPEAT', 'JMSXDeliveryCount'], wholeNumber(MAX_JAVA_INT)),
     ['JMSXGroupSeq', matching(/^-?\d{1,9}$/, 'a whole number')],
     ['AMQ_SCHEDULED_CRON', matching(/^(?:[\d*?,/-]+ +){4}[\d*?,/-]+ *$/, 'five fields of a crontab line')],
     ['JMSDeliveryMode', matching(/^(?:[12]|(?:NON_)?PERSISTENT)$/i, 'PERSISTENT or NON_PERSISTENT')],

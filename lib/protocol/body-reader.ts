@@ -27,7 +27,7 @@ export class BodyReader {
   private skipping = false;
   /** Set if a line feed came with CONNECTED. The same broker over WebSocket writes none. */
   private endsFramesWithLf = false;
-  /** Set if the body may hold NUL though it is not counted, and its count may be the sender's invention. */
+  /** Set if the body may hold NUL though it is not counted, and its `content-length` may be a wrong one that the sender set. */
   private mayBeRawText = false;
   /** The last two bytes that were read of an unfinished body. */
   private tail = NO_TAIL;
@@ -98,7 +98,7 @@ export class BodyReader {
     return isHeartbeat;
   }
 
-  /** The count has proved wrong. For a text that means it was a header of the sender's. */
+  /** The `content-length` has proved wrong. On a text message, the sender and not the broker has then set it. */
   private dropCount(head: Head): void {
     if (!this.mayBeRawText || this.skipping) {
       throw new StompError('STOMP_PROTOCOL_ERROR', 'A frame does not end where its content-length says.');

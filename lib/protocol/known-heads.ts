@@ -8,9 +8,9 @@ const PLAIN_NAME = /^[a-z][\w.-]*$/i;
 const PLAIN_VALUE = '([^\\0\\n\\r\\ufffd]*)';
 const MAX_LAYOUTS = 4;
 const MAX_NAMES = 32;
-const MAX_SIZE = 4096;
+const MAX_HEAD_LENGTH = 4096;
 /** By how many bytes a head may be longer than the one that was last learnt from. */
-const SLACK = 64;
+const EXTRA_BYTES = 64;
 /** Learning costs more than parsing. So after the first misses, only one in this many is learnt from. */
 const LEARNING_INTERVAL = 61;
 
@@ -24,7 +24,7 @@ interface Layout {
 }
 
 /**
- * A short cut for the parser. Most of the cost of a head is in making property keys of its header names, and
+ * A cache for the parser. Most of the cost of a head is in making property keys of its header names, and
  * a stream repeats the same names frame after frame. So the latest few lists of names are tried first.
  */
 export class KnownHeads {
@@ -34,10 +34,10 @@ export class KnownHeads {
 
   learn({ command }: Head, text: string, reading: ReadingRules | undefined): void {
     if (++this.misses > LEARNING_INTERVAL && this.misses % LEARNING_INTERVAL !== 0) return;
-    if (text.endsWith('\r\n') || text.length > MAX_SIZE || isHandshake(command)) return;
+    if (text.endsWith('\r\n') || text.length > MAX_HEAD_LENGTH || isHandshake(command)) return;
     const names = namesIn(text);
     if (names.length > MAX_NAMES || ![command, ...names].every((name) => PLAIN_NAME.test(name))) return;
-    this.expectedSize = Buffer.byteLength(text) + SLACK;
+    this.expectedSize = Buffer.byteLength(text) + EXTRA_BYTES;
     if (this.layouts.some((layout) => layout.command === command && isSame(layout.names, names))) return;
     const isIgnored = (name: string, line: number): boolean =>
       names.indexOf(name) < line && !reading?.lastCounts.includes(name);

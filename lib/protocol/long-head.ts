@@ -1,4 +1,4 @@
-/** What it takes to name a message, to settle it and to find its end. */
+/** The headers that are needed to name a message, to settle it and to find its end. */
 export const ESSENTIAL_HEADERS = new Set([
   'subscription',
   'destination',
@@ -12,7 +12,7 @@ const MAX_LINE_LENGTH = 1024;
 const MAX_LINES = 32;
 
 /** The start of a head that is too long to keep, cut down to its command, its essential headers and its open line. */
-export function essenceOf(start: Buffer): Buffer {
+export function shortenHead(start: Buffer): Buffer {
   const [command, ...lines] = start.toString('latin1').split('\n');
   const open = lines.pop() ?? '';
   const essential = lines.filter((line) => ESSENTIAL_HEADERS.has(line.split(':', 1)[0]!)).slice(0, MAX_LINES);

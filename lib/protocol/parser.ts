@@ -12,7 +12,7 @@ import {
 } from './frame.js';
 import { checkStart, parseHead, type Head } from './head.js';
 import { KnownHeads } from './known-heads.js';
-import { essenceOf } from './long-head.js';
+import { shortenHead } from './long-head.js';
 import type { ReadingRules } from './wire.js';
 
 const NUL = 0;
@@ -92,7 +92,7 @@ export class StompFrameParser {
       const message = `The headers of a frame exceed the limit of ${MAX_HEAD_SIZE} bytes.`;
       throw new StompError('STOMP_TOO_LARGE', message);
     }
-    const essence = essenceOf(this.partial.finish(EMPTY_BODY, 0, 0));
+    const essence = shortenHead(this.partial.finish(EMPTY_BODY, 0, 0));
     this.partial.append(essence, 0, essence.length);
     this.isHeadCut = true;
   }

@@ -7,11 +7,11 @@ import type { StompHeartbeat } from '../protocol/negotiation.js';
 import { StompFrameParser } from '../protocol/parser.js';
 import type { Wire } from '../protocol/wire.js';
 import { Heartbeat } from './heartbeat.js';
-import { Nudger } from './nudger.js';
+import { DelayedAckBreaker } from './delayed-ack-breaker.js';
 import { WriteQueue } from './write-queue.js';
 
 /** How long a closing socket waits for the peer to close its side. */
-const LINGER = 1000;
+const LINGER_MS = 1000;
 
 export interface FrameListener {
   onFrame(frame: StompFrame): void;
@@ -44,7 +44,7 @@ export class FrameSocket {
   private wire: Wire | undefined;
   private reading = true;
   private closed = false;
-  private nudger: Nudger | undefined;
+  private ackBreaker: DelayedAckBreaker | undefined;
   private lingerTimer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -110,8 +110,8 @@ export class FrameSocket {
   }
 
   /** For a peer that leaves Nagle's algorithm on. `expectsMore` tells whether it may have more to send. */
-  startNudging(expectsMore: () => boolean): void {
-    this.nudger = new Nudger(expectsMore, () => this.reading && this.queue.pushText('\n'));
+  avoidDelayedAcks(expectsMore: () => boolean): void {
+    this.ackBreaker = new DelayedAckBreaker(expectsMore, () => this.reading && this.queue.pushText('\n'));
   }
 
   /** Queues a frame. Throws, with nothing queued, if it cannot be written or is past the peer's limits. */
@@ -121,7 +121,7 @@ export class FrameSocket {
     if (this.closed) return;
     this.options.trace?.('out', { command, headers, body: Buffer.from(body) });
     this.heartbeat.hasWritten = true;
-    this.nudger?.noteWrite();
+    this.ackBreaker?.noteWrite();
     this.queue.pushFrame(head, body);
   }
 
@@ -137,7 +137,7 @@ export class FrameSocket {
   end(): void {
     if (this.closed || this.lingerTimer) return;
     this.reading = false;
-    this.lingerTimer = setTimeout(() => this.destroy(), LINGER);
+    this.lingerTimer = setTimeout(() => this.destroy(), LINGER_MS);
     this.heartbeat.stop();
     this.setPaused(false);
     this.queue.flush();
@@ -157,7 +157,7 @@ export class FrameSocket {
   private read(chunk: Buffer): void {
     if (!this.reading) return;
     this.heartbeat.hasRead = true;
-    this.nudger?.noteRead(chunk);
+    this.ackBreaker?.noteRead(chunk);
     try {
       this.parser.push(chunk);
       if (this.reading) this.listener.onReadEnd?.(chunk.length);

@@ -3,7 +3,7 @@ import type { WebSocket } from 'ws';
 import type { StompVersion } from '../protocol/frame.js';
 
 /** Artemis closes the socket on a larger WebSocket frame. */
-const MAX_FRAGMENT = 64 * 1024;
+const MAX_FRAGMENT_BYTES = 64 * 1024;
 
 /** The WebSocket subprotocols for these versions, best first. */
 export function subprotocols(versions: readonly StompVersion[]): string[] {
@@ -40,11 +40,11 @@ export function webSocketStream(socket: WebSocket): Duplex {
 
 /** A long message goes in fragments. It stays one message, as some peers need for one STOMP frame. */
 function send(socket: WebSocket, chunk: string | Buffer, done?: (error?: Error) => void): void {
-  if (chunk.length * 3 <= MAX_FRAGMENT) return socket.send(chunk, done);
+  if (chunk.length * 3 <= MAX_FRAGMENT_BYTES) return socket.send(chunk, done);
   const binary = typeof chunk !== 'string';
   const bytes = binary ? chunk : Buffer.from(chunk);
-  for (let start = 0; start < bytes.length; start += MAX_FRAGMENT) {
-    const fin = start + MAX_FRAGMENT >= bytes.length;
-    socket.send(bytes.subarray(start, start + MAX_FRAGMENT), { binary, fin }, fin ? done : undefined);
+  for (let start = 0; start < bytes.length; start += MAX_FRAGMENT_BYTES) {
+    const fin = start + MAX_FRAGMENT_BYTES >= bytes.length;
+    socket.send(bytes.subarray(start, start + MAX_FRAGMENT_BYTES), { binary, fin }, fin ? done : undefined);
   }
 }

@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
 
-const HIGH_WATER_MARK = 1024 * 1024;
+const HIGH_WATER_MARK_BYTES = 1024 * 1024;
 const NUL = Buffer.alloc(1);
 
 /** Joins the frames of one tick into one write, and says when the peer is not keeping up. */
@@ -24,7 +24,8 @@ export class WriteQueue {
   get congested(): boolean {
     const { stream } = this;
     return (
-      this.size > HIGH_WATER_MARK || (stream.writableNeedDrain && stream.writableLength > HIGH_WATER_MARK)
+      this.size > HIGH_WATER_MARK_BYTES ||
+      (stream.writableNeedDrain && stream.writableLength > HIGH_WATER_MARK_BYTES)
     );
   }
 

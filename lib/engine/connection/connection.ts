@@ -99,8 +99,8 @@ export class StompConnection extends Emitter<StompConnectionEvents> {
     listener?: StompMessageListener,
   ): Promise<StompSubscription> {
     if (typeof options === 'function') return this.subscribe(destination, {}, options);
-    const { subscribers, refusal } = this.#sessions;
-    if (refusal) throw refusal;
+    const { subscribers, closedError } = this.#sessions;
+    if (closedError) throw closedError;
     const request = toSubscribeRequest(destination, options);
     const { namespace } = this.settings;
     if (namespace !== undefined) requireNamespace(destination, request.headers, namespace);
@@ -120,8 +120,8 @@ export class StompConnection extends Emitter<StompConnectionEvents> {
 
   /** Begins a transaction on the current session. Throws if there is none. */
   begin(options?: StompFrameOptions): StompTransaction {
-    const { session, refusal, pendingSends } = this.#sessions;
-    if (refusal) throw refusal;
+    const { session, closedError, pendingSends } = this.#sessions;
+    if (closedError) throw closedError;
     if (session?.open) return new StompTransaction(session, options);
     const message =
       'Cannot begin a transaction while the connection is down. Try again after its "connect" event.';
@@ -204,9 +204,9 @@ export class StompConnection extends Emitter<StompConnectionEvents> {
 
   /** @internal If the connection has been closed, it fails the operation and returns nothing. */
   submit(operation: Operation): PendingSend | undefined {
-    const { refusal, pendingSends } = this.#sessions;
-    if (!refusal) return pendingSends.submit(operation);
-    operation.finish(refusal);
+    const { closedError, pendingSends } = this.#sessions;
+    if (!closedError) return pendingSends.submit(operation);
+    operation.finish(closedError);
     return undefined;
   }
 

@@ -7,10 +7,10 @@ import type { Endpoint } from '../config/endpoints.js';
 import { handshake, type Login } from '../session/handshake.js';
 import type { Settings } from '../config/settings.js';
 
-/** A session that lasted this long was sound: the next wait starts from the shortest again. */
-const STABLE_AFTER = 5000;
+/** After a session that lasted this long, the back-off starts again from its shortest wait. */
+const STABLE_AFTER_MS = 5000;
 /** An attempt with less time than this would only time out. */
-const SHORTEST_ATTEMPT = 20;
+const MIN_ATTEMPT_MS = 20;
 
 /** Finds a broker that says CONNECTED: tries each endpoint in turn, and waits longer after each round. */
 export class Connector {
@@ -34,35 +34,37 @@ export class Connector {
     const { startTimeout, reconnect } = this.settings;
     // With no time to keep trying, each endpoint still gets its one attempt.
     const deadline = startTimeout > 0 ? performance.now() + startTimeout : Infinity;
-    const isOver = (): boolean => deadline - performance.now() < SHORTEST_ATTEMPT;
+    const isOver = (): boolean => deadline - performance.now() < MIN_ATTEMPT_MS;
     let reasons: StompError[] | undefined;
     for (let round = 0; ; round++) {
       const failures = await this.tryEach(signal, deadline);
       if (!failures) return;
-      const hopeless = failures.find((error) => error.code === 'STOMP_LOGIN_REFUSED' && isLasting(error));
-      if (hopeless) throw hopeless;
-      if (failures.every(isLasting) || round >= reconnect.attempts || startTimeout === 0) {
-        throw combine(failures);
+      const refusedLogin = failures.find(
+        (error) => error.code === 'STOMP_LOGIN_REFUSED' && isPermanent(error),
+      );
+      if (refusedLogin) throw refusedLogin;
+      if (failures.every(isPermanent) || round >= reconnect.attempts || startTimeout === 0) {
+        throw combinedError(failures);
       }
       // A round that the deadline has cut short would hide the real reason.
       if (!reasons || !isOver()) reasons = failures;
       await sleep(Math.min(jitteredDelay(reconnect, round), deadline - performance.now()), signal);
-      if (isOver()) throw combine(reasons, ` Gave up after startTimeout (${startTimeout} ms).`);
+      if (isOver()) throw combinedError(reasons, ` Gave up after startTimeout (${startTimeout} ms).`);
     }
   }
 
   /** `causedByUs` is true if one of our frames ended the session. The broker is then healthy, and is tried first. */
   async reconnect(signal: AbortSignal, causedByUs: boolean): Promise<void> {
     const { reconnect } = this.settings;
-    if (causedByUs || performance.now() - this.connectedAt > STABLE_AFTER) this.shortSessions = 0;
-    const headStart = this.shortSessions++;
+    if (causedByUs || performance.now() - this.connectedAt > STABLE_AFTER_MS) this.shortSessions = 0;
+    const earlierFailures = this.shortSessions++;
     // The host that has just failed goes last.
     if (!causedByUs) this.endpoints.push(this.endpoints.shift()!);
     for (let round = 1; ; round++) {
-      await sleep(jitteredDelay(reconnect, headStart + round - 1), signal);
+      await sleep(jitteredDelay(reconnect, earlierFailures + round - 1), signal);
       const failures = await this.tryEach(signal, Infinity);
       if (!failures) return;
-      if (round >= reconnect.attempts) throw combine(failures, ` Gave up after ${round} attempts.`);
+      if (round >= reconnect.attempts) throw combinedError(failures, ` Gave up after ${round} attempts.`);
     }
   }
 
@@ -78,7 +80,7 @@ export class Connector {
       } catch (cause) {
         signal.throwIfAborted();
         this.endpoints.push(this.endpoints.shift()!);
-        failures.push(explain(endpoint, cause));
+        failures.push(connectError(endpoint, cause));
         this.onFailure(failures.at(-1)!);
       }
     }
@@ -87,7 +89,7 @@ export class Connector {
 
   private async attempt(endpoint: Endpoint, timeout: number, signal: AbortSignal): Promise<void> {
     const attempt = new AbortController();
-    const timer = setTimeout(() => attempt.abort(silence(timeout)), timeout);
+    const timer = setTimeout(() => attempt.abort(connectTimeoutError(timeout)), timeout);
     const stopListening = onAbort(signal, () => attempt.abort(signal.reason));
     try {
       // The race is for the user's own functions, which cannot be aborted.
@@ -106,7 +108,7 @@ export class Connector {
   }
 }
 
-function silence(timeout: number): StompError {
+function connectTimeoutError(timeout: number): StompError {
   return new StompError(
     'STOMP_UNREACHABLE',
     `no CONNECTED frame came within ${timeout} ms. Check the host, and any firewall on the way; ` +
@@ -114,38 +116,38 @@ function silence(timeout: number): StompError {
   );
 }
 
-function explain(endpoint: Endpoint, cause: unknown): StompError {
+function connectError(endpoint: Endpoint, cause: unknown): StompError {
   const prefix = `Cannot connect to ${endpoint.label}:`;
   if (cause instanceof StompError) {
     const details = { cause: cause.cause, brokerMessage: cause.brokerMessage };
     return new StompError(cause.code, `${prefix} ${cause.message}`, details);
   }
   const reason = (cause as { reason?: unknown } | undefined)?.reason;
-  const words = typeof reason === 'string' ? reason : messageOf(cause);
-  const advice = adviceFor(endpoint, cause, words);
-  return new StompError('STOMP_UNREACHABLE', `${prefix} ${words}. ${advice}`, { cause });
+  const text = typeof reason === 'string' ? reason : messageOf(cause);
+  const advice = adviceFor(endpoint, cause, text);
+  return new StompError('STOMP_UNREACHABLE', `${prefix} ${text}. ${advice}`, { cause });
 }
 
-function adviceFor({ webSocketUrl }: Endpoint, cause: unknown, words: string): string {
+function adviceFor({ webSocketUrl }: Endpoint, cause: unknown, text: string): string {
   const notTls = `does not speak TLS: use ${webSocketUrl ? 'ws' : 'stomp'}://, or the port of the TLS listener.`;
   if (isTlsFault(cause)) {
-    return /wrong version|packet length/.test(words)
+    return /wrong version|packet length/.test(text)
       ? `The port ${notTls}`
       : 'TLS failed: check "tls.ca", the client certificate, and the name in the broker\'s certificate.';
   }
-  if (/before secure TLS/.test(words)) return `Either the broker is not ready, or the port ${notTls}`;
+  if (/before secure TLS/.test(text)) return `Either the broker is not ready, or the port ${notTls}`;
   const listener = webSocketUrl ? 'WebSocket listener, with the right path, such as /ws' : 'STOMP listener';
   return `Check that the broker is running, and that this is the host and port of its ${listener}.`;
 }
 
-/** Whether the fault is in the configuration, so that waiting will not mend it. */
-function isLasting(error: StompError): boolean {
+/** True if the fault is in the configuration, so that waiting will not help. */
+function isPermanent(error: StompError): boolean {
   // The instance that this one replaces may be about to exit.
   if (isClientIdInUse(error.brokerMessage)) return false;
   return error.code !== 'STOMP_UNREACHABLE' || isTlsFault(error.cause);
 }
 
-function combine(failures: StompError[], ending = ''): StompError {
+function combinedError(failures: StompError[], ending = ''): StompError {
   const { code, cause, brokerMessage } = failures[0]!;
   const alike = failures.every((failure) => failure.code === code);
   const message = failures.map((failure) => failure.message).join(' ') + ending;

@@ -13,8 +13,8 @@ import { PendingSends } from '../sending/pending-sends.js';
 import type { Settings } from '../config/settings.js';
 import type { Subscriber, SubscriberOwner } from '../receiving/subscriber.js';
 
-/** Even with the grace period used up, DISCONNECT gets this long: its receipt shows that the last acks arrived. */
-const MIN_DISCONNECT_WAIT = 500;
+/** The receipt of DISCONNECT shows that the last acks arrived, so it gets this long even after the grace period. */
+const MIN_DISCONNECT_WAIT_MS = 500;
 /** Warnings name destinations, of which there can be any number. */
 const MAX_WARNINGS = 100;
 
@@ -36,7 +36,7 @@ export class SessionManager implements SessionListener, SubscriberOwner {
   session: Session | undefined;
   info: StompConnectionInfo | undefined;
   /** Set once the connection takes no new work. It is the error that such work gets. */
-  refusal: StompError | undefined;
+  closedError: StompError | undefined;
 
   onWarning = warnProcess;
 
@@ -68,7 +68,7 @@ export class SessionManager implements SessionListener, SubscriberOwner {
   }
 
   open(): Promise<void> {
-    if (this.refusal) return Promise.reject(this.refusal);
+    if (this.closedError) return Promise.reject(this.closedError);
     return (this.opening ??= this.connector.start(this.ended.signal).catch((error: StompError) => {
       this.end(error);
       throw error;
@@ -76,15 +76,18 @@ export class SessionManager implements SessionListener, SubscriberOwner {
   }
 
   close(headers: StompHeaders, gracePeriod = this.settings.gracePeriod): Promise<void> {
-    this.refusal ??= new StompError('STOMP_CLOSED', `The connection to ${this.endpoint} has been closed.`);
+    this.closedError ??= new StompError(
+      'STOMP_CLOSED',
+      `The connection to ${this.endpoint} has been closed.`,
+    );
     return (this.closing ??= this.shutDown(headers, gracePeriod));
   }
 
   /** Ends everything at once. Without an error, it is the last step of `close()`. */
   end(error?: StompError): void {
     if (this.ended.signal.aborted) return;
-    this.refusal = error ?? this.refusal;
-    this.ended.abort(this.refusal);
+    this.closedError = error ?? this.closedError;
+    this.ended.abort(this.closedError);
     this.session?.destroy();
     this.pendingSends.failAll((what) => error ?? this.unconfirmed(what));
     for (const subscriber of this.subscribers.values()) subscriber.end(error);
@@ -96,13 +99,13 @@ export class SessionManager implements SessionListener, SubscriberOwner {
   /** Ends the session in good order, and has it replaced at once. */
   async endSession(reason: string): Promise<void> {
     const { session } = this;
-    if (!session?.open || this.refusal) return;
+    if (!session?.open || this.closedError) return;
     const error = new StompError(
       'STOMP_CONNECTION_LOST',
       `Ended the connection to ${this.endpoint}: ${reason}`,
     );
     // No send is to blame, and the broker is healthy, just as after a refusal whose frame is known.
-    this.plannedLoss = { error, refusal: 'attributed' };
+    this.plannedLoss = { error, blame: 'known' };
     if (!(await disconnect(session, {}, this.settings.gracePeriod))) session.destroy();
   }
 
@@ -142,11 +145,11 @@ export class SessionManager implements SessionListener, SubscriberOwner {
     this.onStall(undefined);
     if (this.onSocketClosed) return this.onSocketClosed();
     if (this.ended.signal.aborted) return;
-    const isExplained = this.pendingSends.detach(loss);
+    const isCausedBySend = this.pendingSends.detach(loss);
     for (const subscriber of this.subscribers.values()) subscriber.onDisconnect(loss.error);
     this.events.emit('disconnect', loss.error);
     if (this.settings.reconnect.attempts === 0) return this.end(loss.error);
-    this.connector.reconnect(this.ended.signal, isExplained).catch((error: StompError) => this.end(error));
+    this.connector.reconnect(this.ended.signal, isCausedBySend).catch((error: StompError) => this.end(error));
   }
 
   private adopt(login: Login): void {
@@ -154,7 +157,7 @@ export class SessionManager implements SessionListener, SubscriberOwner {
     this.session = new Session(login, this.settings, this, this.expectsExistingQueues);
     this.info = login.info;
     this.pendingSends.attach(this.session, () => {
-      if (!this.refusal) for (const subscriber of this.subscribers.values()) subscriber.onConnect();
+      if (!this.closedError) for (const subscriber of this.subscribers.values()) subscriber.onConnect();
     });
     this.events.emit('connect', login.info);
     if (!isFirst) this.events.emit('reconnect', login.info);
@@ -189,7 +192,7 @@ export class SessionManager implements SessionListener, SubscriberOwner {
 /** Tells whether the broker confirmed it in time. If so, the socket is closing. */
 async function disconnect(session: Session, headers: StompHeaders, timeout: number): Promise<boolean> {
   const deadline = performance.now() + timeout;
-  const timeLeft = (): number => Math.max(deadline - performance.now(), MIN_DISCONNECT_WAIT);
+  const timeLeft = (): number => Math.max(deadline - performance.now(), MIN_DISCONNECT_WAIT_MS);
   const unsubscribed = unsubscribeBeforeDisconnect(session);
   if (unsubscribed && !(await finishesWithin(timeLeft(), unsubscribed))) return false;
   const confirmation = new Confirmation(session, 'the disconnect').write('DISCONNECT', headers);

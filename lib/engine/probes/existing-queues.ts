@@ -1,14 +1,14 @@
 import { certainRefusal } from '../../dialects/checks.js';
-import type { ExistingQueueRules, QueueRoute } from '../../dialects/dialect.js';
+import type { ExistingQueueRules, QueueResolution } from '../../dialects/dialect.js';
 import type { Ask } from '../../dialects/probing.js';
 import type { OutgoingMessage } from '../../dialects/sending-rules.js';
 import type { StompError } from '../../protocol/error.js';
 
-const MAX_REMEMBERED_ROUTES = 10_000;
+const MAX_REMEMBERED_RESOLUTIONS = 10_000;
 /** An operator may create the queue or grant the right at any time. */
 const KEEP_REFUSAL_MS = 1000;
 /** Operators also delete a dead-letter queue in order to empty it. */
-const KEEP_DEAD_LETTER_ROUTE_MS = 30_000;
+const KEEP_DEAD_LETTER_QUEUE_MS = 30_000;
 
 /**
  * Lets a plain name reach a queue that an operator has declared. The address that declares nothing is used only
@@ -17,7 +17,7 @@ const KEEP_DEAD_LETTER_ROUTE_MS = 30_000;
 export class ExistingQueues {
   /** True if this session was refused only because it did not ask first. The next one will. */
   wereUnexpected = false;
-  private readonly routes = new Map<string, QueueRoute & { readonly expiresAt: number }>();
+  private readonly resolutions = new Map<string, QueueResolution & { readonly expiresAt: number }>();
 
   /** `areExpected` is true once such a queue has been met. Until then, no socket is spent on asking. */
   constructor(
@@ -32,7 +32,7 @@ export class ExistingQueues {
    * true for a message that could not be written again on a later session.
    */
   prepare(message: OutgoingMessage, hasOneChance = false): Promise<void> | undefined {
-    const { rules, routes } = this;
+    const { rules, resolutions } = this;
     const { destination, deadLetterOf } = message;
     const mustAsk =
       hasOneChance ||
@@ -40,27 +40,31 @@ export class ExistingQueues {
       (deadLetterOf && rules?.isDeadLetterAtRisk(destination, deadLetterOf));
     const key = mustAsk ? rules?.keyOf(message) : undefined;
     if (key === undefined) return undefined;
-    const known = routes.get(key);
+    const known = resolutions.get(key);
     if (known && (known.expiresAt === Infinity || known.expiresAt > performance.now())) {
       if (known.refusal !== undefined) throw certainRefusal(known.refusal);
       return undefined;
     }
-    return rules!.routeMessage(this.ask, message).then((route) => {
-      const keepMs = route.refusal ? KEEP_REFUSAL_MS : deadLetterOf ? KEEP_DEAD_LETTER_ROUTE_MS : Infinity;
-      if (routes.size > MAX_REMEMBERED_ROUTES) routes.clear();
-      routes.set(key, { ...route, expiresAt: performance.now() + keepMs });
-      if (!deadLetterOf) this.noteRoute(route);
-      if (route.warning) this.warn(route.warning);
+    return rules!.resolveMessage(this.ask, message).then((resolution) => {
+      const keepMs = resolution.refusal
+        ? KEEP_REFUSAL_MS
+        : deadLetterOf
+          ? KEEP_DEAD_LETTER_QUEUE_MS
+          : Infinity;
+      if (resolutions.size > MAX_REMEMBERED_RESOLUTIONS) resolutions.clear();
+      resolutions.set(key, { ...resolution, expiresAt: performance.now() + keepMs });
+      if (!deadLetterOf) this.noteResolution(resolution);
+      if (resolution.warning) this.warn(resolution.warning);
     });
   }
 
   /** The destination to write. */
   addressOf(message: OutgoingMessage): string {
-    const key = this.routes.size === 0 ? undefined : this.rules!.keyOf(message);
-    return (key && this.routes.get(key)?.address) || message.destination;
+    const key = this.resolutions.size === 0 ? undefined : this.rules!.keyOf(message);
+    return (key && this.resolutions.get(key)?.address) || message.destination;
   }
 
-  noteRoute({ address }: QueueRoute): void {
+  noteResolution({ address }: QueueResolution): void {
     this.areExpected ||= address !== undefined;
   }
 

@@ -1,5 +1,5 @@
 import { certainRefusal, unsupported } from '../../dialects/checks.js';
-import type { ExistingQueueRules, QueueRoute, SubscriptionSpec } from '../../dialects/dialect.js';
+import type { ExistingQueueRules, QueueResolution, SubscriptionSpec } from '../../dialects/dialect.js';
 import type { StompError } from '../../protocol/error.js';
 import type { StompHeaders } from '../../protocol/frame.js';
 import type { QueueFacts } from '../flow-control/byte-window.js';
@@ -16,19 +16,19 @@ export class SubscribePlan implements QueueFacts {
   private hasSubscribed = false;
   private isQueueMissing = false;
   /** What the broker has said about the way to the queue. It holds for one SUBSCRIBE on that session. */
-  private answer: { readonly session: Session; readonly route: QueueRoute } | undefined;
+  private answer: { readonly session: Session; readonly resolution: QueueResolution } | undefined;
 
   constructor(private readonly asked: SubscriptionSpec) {}
 
   get spec(): SubscriptionSpec {
-    const address = this.answer?.route.address ?? this.asked.destination;
+    const address = this.answer?.resolution.address ?? this.asked.destination;
     return { ...this.asked, hasSameNamedQueue: this.hasSameNamedQueue, address };
   }
 
   /** Returns a promise while the queue is being made or asked about. Throws if the broker cannot do what is asked. */
   prepare(session: Session): Promise<void> | undefined {
     if (this.answer?.session !== session) this.answer = undefined;
-    const { refusal } = this.answer?.route ?? {};
+    const { refusal } = this.answer?.resolution ?? {};
     if (refusal !== undefined) throw certainRefusal(refusal);
     this.headersFor(session);
 
@@ -38,9 +38,9 @@ export class SubscribePlan implements QueueFacts {
     if (declaration) return prober.ask(declaration).then(() => void (this.isDeclared ||= session.open));
     const rules = dialect.existingQueues;
     if (!rules || this.answer || !this.mustAskFirst(session, rules)) return undefined;
-    return rules.routeSubscription(prober.ask, this.asked).then((route) => {
-      if (session.open) this.answer = { session, route };
-      session.existingQueues.noteRoute(route);
+    return rules.resolveSubscription(prober.ask, this.asked).then((resolution) => {
+      if (session.open) this.answer = { session, resolution };
+      session.existingQueues.noteResolution(resolution);
     });
   }
 
@@ -52,7 +52,7 @@ export class SubscribePlan implements QueueFacts {
       throw unsupported('This broker', `share ${spec.destination} within a group`, remedy);
     }
     const headers = { ...dialect.subscribeHeaders(spec), ...spec.headers, ...this.position };
-    return { ...headers, destination: this.answer?.route.address ?? headers.destination! };
+    return { ...headers, destination: this.answer?.resolution.address ?? headers.destination! };
   }
 
   /** Takes the outcome of a SUBSCRIBE. Returns true if another must follow at once. */
@@ -67,7 +67,7 @@ export class SubscribePlan implements QueueFacts {
     // Without an answer to the probe, the queue was read as it is. A queue that is missing has nothing to lose.
     const rules = answer?.session.dialect.existingQueues;
     this.isQueueMissing =
-      answer?.route.address !== undefined &&
+      answer?.resolution.address !== undefined &&
       rules!.isMissing(brokerMessage) &&
       rules!.isQueueAtRisk(this.asked);
     return this.isQueueMissing;

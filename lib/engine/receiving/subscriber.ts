@@ -11,7 +11,7 @@ import type { Done } from '../sending/operations.js';
 import type { SubscribeRequest } from './subscribe-options.js';
 import { SubscribePlan } from './subscribe-plan.js';
 
-/** Slow, because on some brokers each refusal also ends the session of the other subscriptions. */
+/** Retries are slow, because on some brokers each refusal also ends the session of the other subscriptions. */
 const RENEWAL_BACKOFF = { delay: 1000, maxDelay: 60_000, multiplier: 2 };
 /** A SUBSCRIBE that was unconfirmed at the end of this many sessions in a row is taken for refused. */
 const REFUSED_AFTER_LOSSES = 3;
@@ -29,7 +29,7 @@ export interface SubscriberListener extends MessageListener {
   onEnded(error?: StompError): void;
 }
 
-/** Keeps one subscription in force: subscribes on each new session, until it is stopped. */
+/** Subscribes again on each new session, until it is stopped. */
 export class Subscriber {
   listener!: SubscriberListener;
   private state: 'starting' | 'started' | 'stopped' = 'starting';

@@ -17,7 +17,7 @@ export interface StompReceiveOptions extends StompWaitOptions {
   timeout?: number;
 }
 
-const FATE_OF_SKIPPED: Record<StompAckMode, string> = {
+const OUTCOME_OF_SKIPPED: Record<StompAckMode, string> = {
   auto: 'is lost',
   client: 'the next cumulative ack may discard',
   'client-individual': 'stays unacknowledged',
@@ -33,9 +33,9 @@ export class StompSubscription implements AsyncIterable<StompMessage> {
   // Truly private, so that a logged subscription does not drag the connection and its passcode along.
   readonly #subscriber: Subscriber;
   private listeners: readonly StompMessageListener[] = [];
-  private readonly kept = new Fifo<StompMessage>();
+  private readonly buffered = new Fifo<StompMessage>();
   private readonly receivers = new Set<(outcome: StompMessage | StompError) => void>();
-  private ending: StompError | undefined;
+  private closedError: StompError | undefined;
   private unsubscribing: Promise<void> | undefined;
 
   /** @internal */
@@ -72,7 +72,7 @@ export class StompSubscription implements AsyncIterable<StompMessage> {
   /** Adds a listener. It first gets the messages that were kept. */
   addListener(listener: StompMessageListener): this {
     this.listeners = [...this.listeners, check.callable<StompMessageListener>()(listener, 'listener')];
-    while (this.listeners.length > 0 && this.kept.length > 0) this.deliver(this.takeKept()!);
+    while (this.listeners.length > 0 && this.buffered.length > 0) this.deliver(this.takeBuffered()!);
     return this;
   }
 
@@ -86,7 +86,7 @@ export class StompSubscription implements AsyncIterable<StompMessage> {
   async receive(options: StompReceiveOptions = {}): Promise<StompMessage> {
     const { timeout, signal } = checkReceiveOptions(options, '');
     const outcome =
-      (!signal?.aborted && (this.takeKept() ?? this.ending)) || (await this.next(timeout, signal));
+      (!signal?.aborted && (this.takeBuffered() ?? this.closedError)) || (await this.next(timeout, signal));
     if (outcome instanceof StompError) throw outcome;
     return outcome;
   }
@@ -94,7 +94,7 @@ export class StompSubscription implements AsyncIterable<StompMessage> {
   /** Yields messages until the subscription ends. Leaving the loop does not unsubscribe. */
   async *[Symbol.asyncIterator](): AsyncIterator<StompMessage> {
     for (;;) {
-      const outcome = this.takeKept() ?? this.ending ?? (await this.next());
+      const outcome = this.takeBuffered() ?? this.closedError ?? (await this.next());
       if (!(outcome instanceof StompError)) yield outcome;
       else if (outcome.code === 'STOMP_CLOSED') return;
       else throw outcome;
@@ -115,7 +115,7 @@ export class StompSubscription implements AsyncIterable<StompMessage> {
       for (const listener of this.listeners) this.call(listener, message);
     } else {
       if (this.isAuto) message.hold();
-      this.kept.push(message);
+      this.buffered.push(message);
     }
   }
 
@@ -156,25 +156,25 @@ export class StompSubscription implements AsyncIterable<StompMessage> {
     return this.#subscriber.request.ack === 'auto';
   }
 
-  private takeKept(): StompMessage | undefined {
-    const message = this.kept.shift();
+  private takeBuffered(): StompMessage | undefined {
+    const message = this.buffered.shift();
     if (this.isAuto) message?.release();
     return message;
   }
 
   /** Keeps only what the broker will not send again. */
   private dropRedelivered(): void {
-    for (const message of this.kept.takeAll()) {
+    for (const message of this.buffered.takeAll()) {
       if (message.source.redelivers) message.release();
-      else this.kept.push(message);
+      else this.buffered.push(message);
     }
   }
 
   private end(error: StompError | undefined): void {
-    this.ending ??=
+    this.closedError ??=
       error ?? new StompError('STOMP_CLOSED', `The subscription to ${this.destination} has ended.`);
     this.dropRedelivered();
-    for (const receiver of this.receivers) receiver(this.ending);
+    for (const receiver of this.receivers) receiver(this.closedError);
   }
 
   private reportThrown(cause: unknown): void {
@@ -183,8 +183,8 @@ export class StompSubscription implements AsyncIterable<StompMessage> {
   }
 
   private reportSkipped(cause: StompError, headers: StompHeaders, isKept: boolean): void {
-    const fate = FATE_OF_SKIPPED[isKept ? this.#subscriber.request.ack : 'auto'];
-    const message = `Skipped the message ${quote(headers['message-id'] ?? '')} of ${this.destination}, which ${fate}.`;
+    const outcome = OUTCOME_OF_SKIPPED[isKept ? this.#subscriber.request.ack : 'auto'];
+    const message = `Skipped the message ${quote(headers['message-id'] ?? '')} of ${this.destination}, which ${outcome}.`;
     this.#subscriber.owner.report(new StompError(cause.code, `${message} ${cause.message}`, { cause }));
   }
 }

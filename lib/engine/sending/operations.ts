@@ -13,7 +13,7 @@ import { prepareFor } from './preparation.js';
 export type Done = (error?: StompError) => void;
 
 /** About what a waiting message holds besides its body. */
-const OVERHEAD = 1024;
+const OVERHEAD_BYTES = 1024;
 
 /** One SEND. */
 export class Send implements Operation {
@@ -25,7 +25,7 @@ export class Send implements Operation {
     protected readonly receipt: boolean,
     readonly finish: Done,
   ) {
-    this.size = message.body.length + OVERHEAD;
+    this.size = message.body.length + OVERHEAD_BYTES;
   }
 
   get content(): Content {
@@ -102,7 +102,7 @@ export class SendAtomically implements Operation {
     private readonly input: StompMessage | undefined,
     readonly finish: Done,
   ) {
-    this.size = messages.reduce((sum, { body }) => sum + body.length + OVERHEAD, 0);
+    this.size = messages.reduce((sum, { body }) => sum + body.length + OVERHEAD_BYTES, 0);
     this.repeatable = input === undefined;
   }
 

@@ -5,7 +5,7 @@ import type { PendingSend } from './pending-send.js';
 /** A send that was unconfirmed at 3 disconnects may be causing them: send it alone. Fail it after 5. */
 const SUSPECT_AFTER_LOSSES = 3;
 const FAIL_AFTER_LOSSES = 5;
-/** Where a closed socket can be a refusal, a send is failed once it has met that this often by itself. */
+/** Some brokers refuse by closing the socket. A send fails once that has happened this often with it alone in flight. */
 const FAIL_AFTER_SILENT_LOSSES = 3;
 /** For so long after that, sends to its destination go alone, and fail at the first such loss. */
 const SEND_ALONE_MS = 30_000;
@@ -27,15 +27,15 @@ export class PoisonSendDetector {
    */
   onDisconnect(
     unconfirmed: readonly PendingSend[],
-    { error, refusal }: SessionLoss,
+    { error, blame }: SessionLoss,
     silentRefusal?: string,
   ): boolean {
     const cause = isSilent(error) ? silentRefusal : undefined;
     if (cause) suspectOnePerDestination(unconfirmed);
-    let isCausedBySend = refusal !== undefined;
+    let isCausedBySend = blame !== undefined;
     for (const send of unconfirmed) {
-      if (refusal !== 'attributed') send.losses++;
-      send.isSuspect ||= refusal === 'anonymous' || send.losses >= SUSPECT_AFTER_LOSSES;
+      if (blame !== 'known') send.losses++;
+      send.isSuspect ||= blame === 'unknown' || send.losses >= SUSPECT_AFTER_LOSSES;
       const isCause =
         (cause && unconfirmed.length === 1 && this.countSilentLoss(send)) || send.losses >= FAIL_AFTER_LOSSES;
       if (isCause || !send.operation.repeatable) send.fail(lossOf(send, error, cause));

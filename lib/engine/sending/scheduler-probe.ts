@@ -5,7 +5,7 @@ import { Confirmation } from '../session/confirmation.js';
 import type { Session } from '../session/session.js';
 import { SessionSubscription } from '../session/session-subscription.js';
 
-const PROBE_DELAY = 1000;
+const PROBE_DELAY_MS = 1000;
 
 /** Throws unless the broker holds delayed messages back. Returns a promise while that is being found out. */
 export function requireScheduler(session: Session): Promise<void> | undefined {
@@ -39,8 +39,8 @@ async function probe(session: Session): Promise<void> {
   const message = { destination: address, body: '', persistent: false };
   await new Confirmation(session, 'the check that its scheduler is on')
     .write('SUBSCRIBE', { ...subscribe, id: address, ack: 'auto' })
-    .write('SEND', session.prepareSend({ ...message, headers: { probe: 'delayed' }, delay: PROBE_DELAY }))
+    .write('SEND', session.prepareSend({ ...message, headers: { probe: 'delayed' }, delay: PROBE_DELAY_MS }))
     .write('SEND', session.prepareSend({ ...message, headers: { probe: 'plain' } }))
     .wait();
-  await finishesWithin(PROBE_DELAY * 2, firstArrival);
+  await finishesWithin(PROBE_DELAY_MS * 2, firstArrival);
 }

@@ -12,9 +12,9 @@ export function overflow(
   { maxPendingBytes }: Settings,
   { stall, outage }: { stall: StompError | undefined; outage: StompError | undefined },
 ): StompError {
-  const obstacle = stall ? 'the broker is not confirming' : 'the connection is down';
+  const reason = stall ? 'the broker is not confirming' : 'the connection is down';
   const message =
-    `There is no room for ${what}: ${obstacle}, and what waits for it has ` +
+    `There is no room for ${what}: ${reason}, and what waits for it has ` +
     `reached maxPendingBytes (${maxPendingBytes}). Send it later, or raise that limit.`;
   return new StompError('STOMP_OVERFLOW', message, { cause: stall ?? outage });
 }

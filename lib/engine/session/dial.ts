@@ -7,7 +7,7 @@ import { subprotocols, webSocketStream } from '../../socket/websocket.js';
 import type { Endpoint } from '../config/endpoints.js';
 import type { Settings } from '../config/settings.js';
 
-const READ_SIZE = 64 * 1024;
+const READ_BYTES = 64 * 1024;
 const TLS_FAULT = /^ERR_(?:SSL|TLS|OSSL)|CERT|^UNABLE_TO_|^EPROTO$/;
 
 export function isTlsFault(error: unknown): boolean {
@@ -39,7 +39,7 @@ export async function dial(endpoint: Endpoint, settings: Settings, signal: Abort
 
 /** By default Node allocates 64 KiB for each read, and goes on reading when paused. With `onread` it does neither. */
 function connectPlain(host: string, port: number): Socket {
-  const buffer = Buffer.allocUnsafeSlow(READ_SIZE);
+  const buffer = Buffer.allocUnsafeSlow(READ_BYTES);
   const callback = (length: number): boolean => {
     socket.emit('data', Buffer.from(buffer.subarray(0, length)));
     return true;

@@ -7,8 +7,8 @@ import type { Receipts, ReceiptWaiter } from './receipts.js';
 /** Why a session ended. */
 export interface SessionLoss {
   readonly error: StompError;
-  /** Set if a refused frame ended it. `attributed` means that the frame is known, and its sender has been told. */
-  readonly refusal?: 'attributed' | 'anonymous';
+  /** Set if a refused frame ended it. It is `known` if that frame was identified, and its sender has been told. */
+  readonly blame?: 'known' | 'unknown';
 }
 
 /** What an ERROR frame is about, and what follows from it. */
@@ -31,18 +31,18 @@ export interface ErrorContext {
 export function attributeError(frame: StompFrame, shown: StompFrame, context: ErrorContext): Attribution {
   const { dialect, info, receipts } = context;
   const brokerMessage = dialect.errorText(shown);
-  const { refusal, fatal } = dialect.meaningOf(frame, info.version);
+  const { answersOurFrame, fatal } = dialect.meaningOf(frame, info.version);
   const error = new StompError('STOMP_BROKER_ERROR', `${info.endpoint} reports: ${brokerMessage}`, {
     brokerMessage,
   });
   const id = frame.headers['receipt-id'];
-  const suspects = refusal && id === undefined ? receipts.list() : [];
+  const suspects = answersOurFrame && id === undefined ? receipts.list() : [];
   const isCertain = suspects.length === 1 && !context.hasUnwatchedSends;
   const culprit = id === undefined ? (isCertain ? suspects[0] : undefined) : receipts.take(id);
   return {
     error,
     culprit,
-    refusal: culprit ? 'attributed' : suspects.length > 0 ? 'anonymous' : undefined,
+    blame: culprit ? 'known' : suspects.length > 0 ? 'unknown' : undefined,
     // If the ERROR could be about several frames, reconnect and send them one at a time to find out.
     ends: fatal || (suspects.length > 0 && !culprit),
   };

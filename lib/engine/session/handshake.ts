@@ -99,7 +99,7 @@ async function exchange(
     const abort = (): void => fail(signal.reason as Error);
     const onFrame = (received: StompFrame): void => {
       const frame = redactor.frame(received);
-      if (frame.command !== 'CONNECTED') return fail(refusal(frame, headers));
+      if (frame.command !== 'CONNECTED') return fail(loginError(frame, headers));
       try {
         // Before redaction, because a passcode may begin like the broker's name.
         const detected = settings.dialect ?? detectDialect(received.headers);
@@ -169,7 +169,7 @@ function establish(
   return { socket, dialect, info };
 }
 
-function refusal(frame: StompFrame, asked: StompHeaders): StompError {
+function loginError(frame: StompFrame, asked: StompHeaders): StompError {
   if (frame.command !== 'ERROR') {
     return new StompError('STOMP_PROTOCOL_ERROR', `it sent ${frame.command} in place of CONNECTED.`);
   }

@@ -4,8 +4,8 @@ import type { StompFrame, StompHeaders } from '../../protocol/frame.js';
 type Trace = (direction: 'in' | 'out', frame: StompFrame) => void;
 
 const HIDDEN = '***';
-/** So much of a passcode is no coincidence: it is hidden also inside a word, and where the rest was cut off. */
-const TELLING_LENGTH = 8;
+/** A match of this length is no coincidence. It is hidden even inside a word, or where the rest was cut off. */
+const MIN_DISTINCT_LENGTH = 8;
 const LETTER = /[a-z]/;
 /** An escape such as `\c` or `%3a` ends in a letter, but stands for a separator. */
 const ESCAPE = /(?:\\[cnrt]|%[\dA-Fa-f]{2})$/;
@@ -74,16 +74,16 @@ function spellingsOf(passcode: string): string[] {
 
 /** Hides what opens like `spelling`, as far as it agrees with any of `spellings`. */
 function hide(text: string, spelling: string, spellings: readonly string[]): string {
-  const opening = spelling.slice(0, TELLING_LENGTH);
+  const opening = spelling.slice(0, MIN_DISTINCT_LENGTH);
   let shown = '';
   let done = 0;
   for (let start = text.indexOf(opening); start !== -1;) {
-    const end = Math.max(...spellings.map((other) => endOfAgreement(text, start, other)));
+    const end = Math.max(...spellings.map((other) => endOfMatch(text, start, other)));
     // A short match inside a word is a coincidence. Hiding it would garble the text, and reveal the passcode.
     const followsLetter =
       LETTER.test(text.charAt(start - 1)) && !ESCAPE.test(text.slice(Math.max(start - 3, 0), start));
     const isInWord = followsLetter || LETTER.test(text.charAt(end));
-    const isSecret = opening.length === TELLING_LENGTH || !isInWord;
+    const isSecret = opening.length === MIN_DISTINCT_LENGTH || !isInWord;
     if (isSecret) {
       shown += text.slice(done, start) + HIDDEN;
       done = end;
@@ -93,7 +93,7 @@ function hide(text: string, spelling: string, spellings: readonly string[]): str
   return shown + text.slice(done);
 }
 
-function endOfAgreement(text: string, start: number, secret: string): number {
+function endOfMatch(text: string, start: number, secret: string): number {
   let end = start;
   while (end < text.length && text[end] === secret[end - start]) end++;
   return end;

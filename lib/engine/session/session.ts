@@ -20,8 +20,8 @@ import { TransactedAcks } from './transacted-acks.js';
 import { WireCheck } from './wire-check.js';
 
 /** Reading pauses when consumers are this many bytes behind. While a receipt is awaited, the hard limit applies. */
-const BACKLOG_LIMIT = 4 * 1024 * 1024;
-const BACKLOG_HARD_LIMIT = 64 * 1024 * 1024;
+const MAX_BACKLOG_BYTES = 4 * 1024 * 1024;
+const HARD_MAX_BACKLOG_BYTES = 64 * 1024 * 1024;
 const REASON_WAIT_MS = 1000;
 
 /** Takes the MESSAGE frames of one subscription id. */
@@ -74,7 +74,7 @@ export class Session implements FrameListener {
 
   private readonly socket: FrameSocket;
   private readonly redactor: Redactor;
-  private readonly pacer = new ReadPacer(() => this.regulate());
+  private readonly pacer = new ReadPacer(() => this.updateBackPressure());
   private readonly stallWatch: StallWatch;
   private hasHadReceipt = false;
   private backlog = 0;
@@ -109,7 +109,7 @@ export class Session implements FrameListener {
     });
     this.socket.listener = this;
     if (this.dialect.holdsSmallWrites) {
-      this.socket.startNudging(() => this.receipts.size > 0 || this.receivers.size > 0);
+      this.socket.avoidDelayedAcks(() => this.receipts.size > 0 || this.receivers.size > 0);
     }
   }
 
@@ -142,7 +142,7 @@ export class Session implements FrameListener {
       throw error;
     }
     this.stallWatch.noteWrite();
-    if (this.backlog > BACKLOG_LIMIT) this.regulate();
+    if (this.backlog > MAX_BACKLOG_BYTES) this.updateBackPressure();
     return id;
   }
 
@@ -171,7 +171,7 @@ export class Session implements FrameListener {
   /** Counts bytes that consumers have not handled yet. Negative once they have. */
   addBacklog(bytes: number): void {
     this.backlog += bytes;
-    this.regulate();
+    this.updateBackPressure();
   }
 
   /** Closes once what is queued has been written. */
@@ -230,7 +230,7 @@ export class Session implements FrameListener {
     const error = new StompError('STOMP_CONNECTION_LOST', message, { cause });
     this.receipts.failAll(error);
     // Deferred, so that callers first see the receipts and refusals that arrived before the close.
-    setImmediate(() => this.listener.onLost({ error, refusal: this.lastError?.refusal }));
+    setImmediate(() => this.listener.onLost({ error, blame: this.lastError?.blame }));
   }
 
   onDrain(): void {
@@ -261,8 +261,8 @@ export class Session implements FrameListener {
   private onError(frame: StompFrame): void {
     this.vagueError = undefined;
     const shown = this.redactor.frame(frame);
-    const { error, culprit, refusal, ends } = attributeError(frame, shown, this);
-    this.lastError = { error, refusal };
+    const { error, culprit, blame, ends } = attributeError(frame, shown, this);
+    this.lastError = { error, blame };
     this.existingQueues.noteError(error);
     if (culprit) this.stallWatch.noteProgress();
     else this.untracedErrors++;
@@ -279,8 +279,8 @@ export class Session implements FrameListener {
     return [...this.receivers.values()].find((receiver) => receiver.destination === destination);
   }
 
-  private regulate(): void {
-    const limit = this.receipts.size > 0 ? BACKLOG_HARD_LIMIT : BACKLOG_LIMIT;
+  private updateBackPressure(): void {
+    const limit = this.receipts.size > 0 ? HARD_MAX_BACKLOG_BYTES : MAX_BACKLOG_BYTES;
     this.socket.setPaused(this.backlog > limit || this.pacer.isPaused);
   }
 }

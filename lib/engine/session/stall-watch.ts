@@ -1,7 +1,7 @@
 import { StompError } from '../../protocol/error.js';
 
 /** Longer than a healthy broker pauses for its disk or its garbage collector. */
-const STALLED_AFTER = 3000;
+const STALL_AFTER_MS = 3000;
 const TICKS = 4;
 
 export interface StallWatchOptions {
@@ -14,21 +14,21 @@ export interface StallWatchOptions {
 
 /** Notices when a connected broker stops confirming, and when it goes on. Traffic only sets a flag. */
 export class StallWatch {
-  private readonly patience: number;
+  private readonly stallAfterMs: number;
   private timer: NodeJS.Timeout | undefined;
   private silentTicks = 0;
   private isStalled = false;
 
   constructor(private readonly options: StallWatchOptions) {
     // A stall must be known before its sends time out, and so stop waiting.
-    this.patience = Math.ceil(Math.min(STALLED_AFTER, options.sendTimeout / 2));
+    this.stallAfterMs = Math.ceil(Math.min(STALL_AFTER_MS, options.sendTimeout / 2));
   }
 
   noteWrite(): void {
     if (this.timer || this.isStalled || !this.options.isWaiting()) return;
     this.silentTicks = 0;
     // Time is counted in ticks, so a blocked event loop is not taken for a silent broker.
-    this.timer = setInterval(() => this.tick(), this.patience / TICKS).unref();
+    this.timer = setInterval(() => this.tick(), this.stallAfterMs / TICKS).unref();
   }
 
   noteProgress(): void {
@@ -51,7 +51,7 @@ export class StallWatch {
     this.isStalled = true;
     const message =
       `${this.options.endpoint} is connected, but is not confirming: it has taken nothing for ` +
-      `${this.patience} ms. It may be holding producers back for lack of memory or disk space: see its log.`;
+      `${this.stallAfterMs} ms. It may be holding producers back for lack of memory or disk space: see its log.`;
     this.options.onChange(new StompError('STOMP_TIMEOUT', message));
   }
 }

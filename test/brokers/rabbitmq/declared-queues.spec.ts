@@ -139,6 +139,14 @@ it('a subscription to such a queue ends no other subscription', async () => {
   expect([(await next(subscription)).text(), losses]).toEqual(['placed', []]);
 });
 
+it('a subscription can ask for an exclusive queue beside others', async () => {
+  const connection = await connect({ url: broker.url });
+  await connection.subscribe(newQueue());
+  const subscription = await connection.subscribe(newQueue(), { headers: { exclusive: true } });
+  await connection.send(`/amq${subscription.destination}`, 'mine');
+  expect((await next(subscription)).text()).toBe('mine');
+});
+
 describe('a dead letter', () => {
   it.each(['', '/amq/queue/'])(
     'of the declared quorum queue %s<name> goes to a quorum queue',

@@ -39,9 +39,9 @@ describe('the RabbitMQ dialect', () => {
       false,
       true,
     ],
-  ])('knows what the ERROR "%s" means', (words, body, refusal, fatal) => {
+  ])('knows what the ERROR "%s" means', (words, body, answersOurFrame, fatal) => {
     const frame = { command: 'ERROR', headers: { message: words }, body: Buffer.from(body) };
-    expect(rabbitmq.meaningOf(frame)).toEqual({ refusal, fatal });
+    expect(rabbitmq.meaningOf(frame)).toEqual({ answersOurFrame, fatal });
   });
 
   it.each<[Partial<OutgoingMessage>, string]>([

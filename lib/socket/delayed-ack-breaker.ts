@@ -3,32 +3,32 @@
  * kernel delays that by 40 ms, unless it can go with data. So a read that nothing answers is answered with a
  * line end, which STOMP allows between frames.
  */
-export class Nudger {
-  private isOwed = false;
+export class DelayedAckBreaker {
+  private isUnanswered = false;
   private isScheduled = false;
 
   constructor(
     private readonly expectsMore: () => boolean,
-    private readonly nudge: () => void,
+    private readonly writeLineEnd: () => void,
   ) {}
 
   noteRead(chunk: Buffer): void {
     // A heart-beat is not answered, which keeps an idle connection quiet.
     if (chunk.length === 1 && chunk[0] === 0x0a) return;
-    this.isOwed = true;
+    this.isUnanswered = true;
     if (this.isScheduled) return;
     this.isScheduled = true;
-    // By then, what the read has set off has been written.
-    setImmediate(this.settle);
+    // By then, any frame that the read has caused has been written.
+    setImmediate(this.answerIfNeeded);
   }
 
   noteWrite(): void {
-    this.isOwed = false;
+    this.isUnanswered = false;
   }
 
-  private readonly settle = (): void => {
+  private readonly answerIfNeeded = (): void => {
     this.isScheduled = false;
-    if (this.isOwed && this.expectsMore()) this.nudge();
-    this.isOwed = false;
+    if (this.isUnanswered && this.expectsMore()) this.writeLineEnd();
+    this.isUnanswered = false;
   };
 }
