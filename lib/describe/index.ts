@@ -1,3 +1,4 @@
+export { toBrokerConfig, type StompBrokerConfigOptions } from './broker-config.js';
 export {
   toAsyncApi,
   type StompAsyncApiDocument,

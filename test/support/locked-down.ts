@@ -8,10 +8,12 @@ import type { BrokerFamily, BrokerUnderTest } from './use-broker.js';
 /** A queue or a topic, as a destination; or the queue that a group has on a topic. */
 export type Declared = string | { topic: string; group: string };
 
+type Operated = Pick<BrokerUnderTest, 'family' | 'url' | 'urlOf'>;
+
 const nameOf = (destination: string) => destination.replace(/^\/(?:queue|topic)\//, '');
 const groupQueueOf = (topic: string, group: string) => `Consumer.${group}.${nameOf(topic)}`;
 
-async function declareOverAmqp(broker: BrokerUnderTest, all: Declared[]) {
+async function declareOverAmqp(broker: Operated, all: Declared[]) {
   const { connect } = await import('amqplib');
   const connection = await connect(await broker.urlOf('amqp'));
   try {
@@ -29,7 +31,7 @@ async function declareOverAmqp(broker: BrokerUnderTest, all: Declared[]) {
 }
 
 /** ActiveMQ creates what the operator subscribes to. The selector keeps every message where it is. */
-async function declareBySubscribing(broker: BrokerUnderTest, all: Declared[]) {
+async function declareBySubscribing(broker: Operated, all: Declared[]) {
   const peer = await RawPeer.connect(broker.url);
   const destinations = all.flatMap((one) =>
     typeof one === 'string' ? one : [one.topic, `/queue/${groupQueueOf(one.topic, one.group)}`],
@@ -40,7 +42,7 @@ async function declareBySubscribing(broker: BrokerUnderTest, all: Declared[]) {
   }
 }
 
-async function declareByManagement(broker: BrokerUnderTest, all: Declared[]) {
+async function declareByManagement(broker: Operated, all: Declared[]) {
   const peer = await RawPeer.connect(broker.url);
   const call = (operation: string, ...args: unknown[]) =>
     peer.request(
@@ -74,7 +76,7 @@ function lockedFormOf(family: BrokerFamily) {
 }
 
 /** Declares queues and topics on a running broker, as its operator does. RabbitMQ gets quorum queues. */
-export function declareQueues(broker: BrokerUnderTest, ...declared: Declared[]): Promise<void> {
+export function declareQueues(broker: Operated, ...declared: Declared[]): Promise<void> {
   return lockedFormOf(broker.family).declare(broker, declared);
 }
 
@@ -87,11 +89,16 @@ export interface BrokerSetUp {
 
 /**
  * Starts a locked-down broker for the tests of one file, from the configuration that `setUp` gives. The function
- * that it returns gives the operator's URL and the launcher's handle. A start takes seconds.
+ * that it returns gives the operator's URLs and the launcher's handle. A start takes seconds.
  */
 export function useConfiguredBroker(family: BrokerFamily, setUp: () => BrokerSetUp | Promise<BrokerSetUp>) {
   const own = useOwnBroker(lockedFormOf(family).launched, async (broker) =>
     Object.assign(broker, { logins: [APP.login] }, await setUp()),
   );
-  return () => ({ launched: own(), url: guestUrl('stomp', own().ports.prefixed ?? own().ports.stomp) });
+  return () => {
+    const { ports } = own();
+    const urlOf = async (listener: string) =>
+      guestUrl(listener === 'amqp' ? 'amqp' : 'stomp', ports[listener]);
+    return { family, launched: own(), url: guestUrl('stomp', ports.prefixed ?? ports.stomp), urlOf };
+  };
 }
