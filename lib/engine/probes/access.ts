@@ -17,10 +17,16 @@ const WOULD_CREATE_GROUP: Access = {
   status: 'unknown',
   reason: "Checking could create the group's queue, which would then collect messages.",
 };
+const SEVERAL_DESTINATIONS: Access = {
+  status: 'unknown',
+  reason: 'A wildcard names no one destination to try.',
+};
+const WILDCARD_WORD = /[./][*#>](?:\.|$)/;
 const SAYS_MISSING = /does not exist|not authorized to create/i;
 
 /** Finds out whether a destination exists and may be used. It takes no message, and delivers none. */
 export async function checkAccess(dialect: Dialect, ask: Ask, question: AccessQuestion): Promise<Access> {
+  if (question.use === 'send' && WILDCARD_WORD.test(question.destination)) return SEVERAL_DESTINATIONS;
   try {
     const frames = framesFor(dialect, question);
     if (dialect.checkAccess) return await dialect.checkAccess(ask, question);

@@ -59,6 +59,10 @@ for (const { login, right } of lacking) {
   else it(`needs ${right}`, () => expect(new Tour().run(broker().url, login)).rejects.toThrow(REFUSAL));
 }
 
+it('satisfies checkStomp', async () => {
+  expect(await fullTour.check(withLogin(broker().url, APP))).toEqual([]);
+});
+
 // After the others, so that nothing which they have left behind can be why they failed.
 it('is enough for an application that uses every feature', () => fullTour.run(broker().url, APP.login));
 

@@ -3,7 +3,7 @@ import 'reflect-metadata';
 import { Module, type Type } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import type { AsyncMicroserviceOptions } from '@nestjs/microservices';
-import { describeStomp } from '../../../lib/describe/index.js';
+import { checkStomp, describeStomp } from '../../../lib/describe/index.js';
 import { StompConnection } from '../../../lib/engine/index.js';
 import {
   ClientStomp,
@@ -79,6 +79,11 @@ export class Tour {
   async describe() {
     const app = await this.createApp('stomp://127.0.0.1:1');
     return describeStomp(app).finally(() => app.close());
+  }
+
+  async check(url: string) {
+    const app = await this.createApp(url);
+    return checkStomp(app).finally(() => app.close());
   }
 
   /** Rejects at the first step that fails, or at the first warning. */
