@@ -55,14 +55,10 @@ export class ReplayRouter {
   }
 
   /** The queue that the broker took its own dead letter from. */
-  private async formerQueue(
-    address: string,
-    { unreachable, mayBeTemporary }: BrokerDeadLetter,
-  ): Promise<string> {
-    if (unreachable) throw cannotReplay(unreachable);
+  private async formerQueue(address: string, { mayBeTemporary }: BrokerDeadLetter): Promise<string> {
     this.refuseOwnQueue(address);
     const exists = await this.queue.inspector.exists(address);
-    if (exists ?? !mayBeTemporary) return address;
+    if (exists ?? !mayBeTemporary) return this.queue.inspector.usualFormOf(address);
     const problem = exists === false ? 'no longer exists' : 'may have ended with its subscriber';
     throw cannotReplay(`Its queue ${quote(address)} ${problem}. Name another with --to.`);
   }
@@ -76,7 +72,8 @@ export class ReplayRouter {
   private async queueAt(address: string, destination: string): Promise<string> {
     const { rules, inspector } = this.queue;
     this.refuseOwnQueue(address);
-    if (rules.createsQueue(address)) return address;
+    // The look-up throws if the broker knows the queue by another name.
+    if (rules.createsQueue(address)) return inspector.exists(address).then(() => address);
     if (!rules.createsQueue(destination)) {
       if (await inspector.exists(address)) return address;
       throw cannotReplay(

@@ -1,6 +1,6 @@
 import { copyOf, copyRiskOf, type AddedHeaders, type StompMessage } from '../engine/internal.js';
 import { StompError } from '../protocol/error.js';
-import { FAILURE_HEADERS } from '../protocol/transport-headers.js';
+import { FAILURE_HEADERS, MESSAGE_ID } from '../protocol/transport-headers.js';
 import type { OpenQueue } from './open-queue.js';
 import type { RunMarker } from './run-marker.js';
 
@@ -59,11 +59,12 @@ export class Requeuer {
     throw new StompError(cause.code, message, { cause });
   }
 
-  /** A copy would lose the headers in which the broker has recorded where its own dead letter came from. */
+  /** A copy would lose the broker's record of where its own dead letter came from, and would get a new id. */
   private brokerRecordOf({ headers }: StompMessage): AddedHeaders {
-    return Object.fromEntries(
-      (this.queue.rules.deadLetters?.headers ?? []).map((name) => [name, headers[name]]),
-    );
+    const rules = this.queue.rules.deadLetters;
+    const record = Object.fromEntries((rules?.headers ?? []).map((name) => [name, headers[name]]));
+    const id = rules?.read(headers)?.id;
+    return id && !headers[MESSAGE_ID] ? { ...record, [MESSAGE_ID]: id } : record;
   }
 
   private get isPastByteLimit(): boolean {

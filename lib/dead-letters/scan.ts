@@ -89,8 +89,7 @@ export class Scan {
 
   /** If the broker has moved one of the transport's dead letters on, the transport's record still counts. */
   private readBrokerRecord({ headers }: StompMessage): BrokerDeadLetter | undefined {
-    const { rules, address } = this.queue;
-    return FAILURE_HEADERS.origin in headers ? undefined : rules.deadLetters?.read(headers, address);
+    return FAILURE_HEADERS.origin in headers ? undefined : this.queue.rules.deadLetters?.read(headers);
   }
 
   private async keepTheRest(): Promise<void> {

@@ -1,8 +1,12 @@
+import { quote, StompError } from '../protocol/error.js';
+import type { StompHeaders } from '../protocol/frame.js';
 import { ARTEMIS_DEAD_LETTERS, artemisQueueAddress } from './broker-dead-letters.js';
 import type { BrowsingRules, QueueQuestions, QueueState } from './browsing-rules.js';
 
 /** A stock broker has these queues. Their names have no `/queue/`, even on an acceptor without prefixes. */
 const STOCK_QUEUES = ['DLQ', 'ExpiryQueue'];
+const MANAGEMENT = 'activemq.management';
+const PREFIX = /^\/(?:queue|topic)\//;
 
 export const artemisBrowsing: BrowsingRules = {
   // It ties each JMSXGroupID to one subscription, so a second window would miss messages.
@@ -21,14 +25,61 @@ export const artemisBrowsing: BrowsingRules = {
     'An earlier reader of this queue was cut off. When that happens to a message ten times, ' +
     'a stock broker moves it to its own queue. Look there with: stomp-dlq list DLQ',
   createsQueue: () => true,
-  async hasQueue(address, broker) {
-    const names = await attributeOf(broker, 'broker', 'queueNames');
-    return Array.isArray(names) ? queueNamesOf(address).some((name) => names.includes(name)) : undefined;
-  },
+  hasQueue,
+  stripsPrefixes,
+  usualFormOf: async (address, broker) =>
+    address.startsWith('queue://') && (await broker.stripsPrefixes())
+      ? address.replace('queue://', '/queue/')
+      : address,
   isFiltered,
   stateOf,
   deadLetters: ARTEMIS_DEAD_LETTERS,
 };
+
+/** The broker confirms a message to `address::queue`, and drops it, if the queue belongs to another address. */
+async function hasQueue(address: string, broker: QueueQuestions): Promise<boolean | undefined> {
+  const names = await attributeOf(broker, 'broker', 'queueNames');
+  if (!Array.isArray(names)) return undefined;
+  const owners = [];
+  for (const name of new Set(queueNamesOf(address)))
+    if (names.includes(name)) owners.push(String(await attributeOf(broker, `queue.${name}`, 'address')));
+  if (owners.length === 0) return false;
+  const sendsPrefix = await keepsPrefix(address, broker);
+  // A leading wildcard matches names with and without a prefix.
+  if (owners.some((owner) => /^[*#]/.test(owner) || PREFIX.test(owner) === sendsPrefix)) return true;
+  const remedy = sendsPrefix
+    ? 'Add --jms-names.'
+    : 'Connect to an acceptor without prefixes, and leave out --jms-names.';
+  throw new StompError(
+    'STOMP_UNSUPPORTED',
+    `The broker knows the queue under the address ${quote(owners[0]!)}. ${remedy}`,
+  );
+}
+
+/** Whether `/queue/` or `/topic/` is part of the name by which the broker looks this address up. */
+async function keepsPrefix(address: string, broker: QueueQuestions): Promise<boolean> {
+  if (!PREFIX.test(partsOf(address)[0]!) || (broker.jmsNames && PREFIX.test(address))) return false;
+  return !(await broker.stripsPrefixes());
+}
+
+/** Asks for a reply at our own address with a prefix in front. Only an acceptor that strips the prefix delivers it. */
+async function stripsPrefixes(_address: string, { management }: QueueQuestions): Promise<boolean> {
+  const about = (attribute: string): StompHeaders => ({
+    _AMQ_ResourceName: 'broker',
+    _AMQ_Attribute: attribute,
+  });
+  try {
+    const version = await management.request(MANAGEMENT, about('version'));
+    await management.send(MANAGEMENT, {
+      ...about('nodeID'),
+      'reply-to': `/topic/${management.replyAddress}`,
+    });
+    return (await management.request(MANAGEMENT, about('version'))) !== version;
+  } catch {
+    // With the prefix left on, the reply address is one that the account may not use.
+    return false;
+  }
+}
 
 async function isFiltered(address: string, broker: QueueQuestions): Promise<boolean | undefined> {
   const queues = await attributeOf(broker, 'broker', 'queueNames');
@@ -48,7 +99,9 @@ async function stateOf(address: string, broker: QueueQuestions): Promise<QueueSt
   const stock = queueNamesOf(address).find((name) => STOCK_QUEUES.includes(name));
   const names = await attributeOf(broker, 'broker', 'queueNames');
   if (!Array.isArray(names)) return stock ? { address: artemisQueueAddress(stock, stock, false) } : {};
-  const name = [stock, ...queueNamesOf(address)].find((name) => names.includes(name));
+  // A queue that is only known without its prefix can be read, whatever the acceptor.
+  const spellings = queueNamesOf(address).slice((await keepsPrefix(address, broker)) ? 0 : 1);
+  const name = [stock, ...spellings].find((name) => names.includes(name));
   if (name === undefined) return { exists: false };
 
   const ask = (attribute: string): Promise<unknown> => attributeOf(broker, `queue.${name}`, attribute);
@@ -86,7 +139,7 @@ function spellingsOf(name: string): string[] {
 async function attributeOf(broker: QueueQuestions, resource: string, attribute: string): Promise<unknown> {
   const question = { _AMQ_ResourceName: resource, _AMQ_Attribute: attribute };
   try {
-    const answer = await broker.request('activemq.management', question);
+    const answer = await broker.management.request(MANAGEMENT, question);
     return answer === '' ? null : (JSON.parse(answer) as unknown[])[0];
   } catch {
     return undefined;

@@ -82,16 +82,13 @@ export const ARTEMIS_DEAD_LETTERS: BrokerDeadLetterRules = {
   headers: ['ORIG_ADDRESS', 'ORIG_QUEUE', 'ORIG_ROUTING_TYPE', 'ORIG_MESSAGE_ID', 'ACTUAL_EXPIRY'].map(
     (name) => `_AMQ_${name}`,
   ),
-  read(headers, deadLetterQueue) {
+  read(headers) {
     const { _AMQ_ORIG_QUEUE: queue, _AMQ_ORIG_MESSAGE_ID: number, _AMQ_ACTUAL_EXPIRY: expiredAt } = headers;
     const address = headers._AMQ_ORIG_ADDRESS?.split('::')[0];
     if (!address || !queue) return undefined;
     const group = GROUP_QUEUE.exec(queue)?.[1];
     const type = headers._AMQ_ORIG_ROUTING_TYPE;
     const isMulticast = type === undefined ? group !== undefined : type === '0';
-    // An acceptor with prefixes adds one to each name that it delivers, and strips one from each that it is sent.
-    const hasPrefixes = /^\w+:\/\/[^/]/.test(deadLetterQueue) && PREFIX.test(headers.destination ?? '');
-    const isOutOfReach = hasPrefixes && PREFIX.test(address);
     return {
       origin: PREFIX.test(address) ? address : `/${isMulticast ? 'topic' : 'queue'}/${address}`,
       group: isMulticast ? group : undefined,
@@ -100,14 +97,13 @@ export const ARTEMIS_DEAD_LETTERS: BrokerDeadLetterRules = {
       failedAt: /^\d{1,15}$/.test(expiredAt ?? '') ? new Date(Number(expiredAt)) : undefined,
       queue: artemisQueueAddress(address, queue, isMulticast),
       mayBeTemporary: isMulticast && group === undefined,
-      unreachable: isOutOfReach
-        ? `Its address is called ${address}, which only an acceptor without prefixes can reach. Connect to one.`
-        : undefined,
     };
   },
 };
 
-/** Reaches exactly one queue, by the broker's own names. */
+/** Reaches one queue, by the broker's own names. */
 export function artemisQueueAddress(address: string, queue: string, isMulticast: boolean): string {
-  return `${isMulticast ? 'topic' : 'queue'}://${address}::${queue}`;
+  // A consumer would see the long form as the message's destination.
+  const name = !isMulticast && address === queue ? queue : `${address}::${queue}`;
+  return PREFIX.test(address) ? name : `${isMulticast ? 'topic' : 'queue'}://${name}`;
 }

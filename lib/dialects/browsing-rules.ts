@@ -6,8 +6,16 @@ import type { Access } from './probing.js';
 export interface QueueQuestions {
   /** Whether the queue could be subscribed to. */
   checkAccess(destination: string): Promise<Access>;
-  /** Resolves to the text of the reply. */
-  request(destination: string, headers: StompHeaders): Promise<string>;
+  readonly management: {
+    /** Resolves to the text of the next reply. */
+    request(destination: string, headers: StompHeaders): Promise<string>;
+    send(destination: string, headers: StompHeaders): Promise<void>;
+    readonly replyAddress: string | undefined;
+  };
+  /** The connection's option. */
+  readonly jmsNames: boolean;
+  /** The answer of the rule of this name, which is asked only once. */
+  stripsPrefixes(): Promise<boolean | undefined>;
 }
 
 /** What a broker tells about a queue before it is read. What it does not tell is left out. */
@@ -35,15 +43,13 @@ export interface BrokerDeadLetter {
   readonly queue?: string;
   /** True if that queue may have ended with its subscriber, so that a replay must not create it again. */
   readonly mayBeTemporary?: boolean;
-  /** Why this connection cannot reach that queue. */
-  readonly unreachable?: string;
 }
 
 export interface BrokerDeadLetterRules {
   /** The headers in which the broker records the failure. */
   readonly headers: readonly string[];
-  /** Undefined if the broker has not dead-lettered the message. `address` is the queue that is being read. */
-  read(headers: StompHeaders, address: string): BrokerDeadLetter | undefined;
+  /** Undefined if the broker has not dead-lettered the message. */
+  read(headers: StompHeaders): BrokerDeadLetter | undefined;
 }
 
 /**
@@ -69,10 +75,17 @@ export interface BrowsingRules {
   readonly deliveryLimitHint?: string;
   /** True if using this address creates its queue. If not, a message to a missing queue is dropped. */
   createsQueue(address: string): boolean;
-  /** Whether the queue exists, without creating it or taking a message. Undefined if the broker will not say. */
+  /**
+   * Whether the queue exists, without creating it or taking a message. Undefined if the broker will not say. It
+   * throws if a message to this address could miss the queue.
+   */
   hasQueue?(address: string, broker: QueueQuestions): Promise<boolean | undefined>;
   /** Whether the broker may drop or divert a message to this queue for its headers. Undefined if it will not say. */
   isFiltered?(address: string, broker: QueueQuestions): Promise<boolean | undefined>;
+  /** Whether the broker takes `/queue/` and `/topic/` off the names that this connection sends. */
+  stripsPrefixes?(address: string, broker: QueueQuestions): Promise<boolean>;
+  /** How the connection's own sends would write an address of the broker's, since a consumer sees that form. */
+  usualFormOf?(address: string, broker: QueueQuestions): Promise<string>;
   /** For a broker that can tell more than `hasQueue` does. */
   stateOf?(address: string, broker: QueueQuestions): Promise<QueueState>;
   readonly deadLetters?: BrokerDeadLetterRules;

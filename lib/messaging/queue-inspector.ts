@@ -1,18 +1,11 @@
-import { timeOut } from '../common/waiting.js';
-import {
-  SendRequest,
+import type {
+  BrowsingRules,
+  QueueQuestions,
+  QueueState,
   StompConnection,
-  toOutgoing,
-  type BrowsingRules,
-  type MessageListener,
-  type QueueQuestions,
-  type QueueState,
-  type StompConnectionOptions,
+  StompConnectionOptions,
 } from '../engine/internal.js';
-import { StompError } from '../protocol/error.js';
-import type { StompHeaders } from '../protocol/frame.js';
-
-const REPLY_TIMEOUT_MS = 5000;
+import { ManagementClient } from './management-client.js';
 
 /** Asks the broker about its queues. No question takes a message or delivers one. */
 export class QueueInspector {
@@ -39,15 +32,19 @@ export class QueueInspector {
     return (await this.askOnce('isLimited', address)) ?? true;
   }
 
+  usualFormOf(address: string): Promise<string> {
+    return this.ask(async (broker) => this.rules.usualFormOf?.(address, broker) ?? address);
+  }
+
   async stateOf(address: string): Promise<QueueState> {
     const { rules } = this;
     if (!rules.stateOf) return { exists: await this.exists(address) };
     return this.ask((broker) => rules.stateOf!(address, broker));
   }
 
-  private async askOnce(
-    question: 'hasQueue' | 'isFiltered' | 'isLimited',
-    address: string,
+  private askOnce(
+    question: 'hasQueue' | 'isFiltered' | 'isLimited' | 'stripsPrefixes',
+    address = '',
   ): Promise<boolean | undefined> {
     const key = `${question} ${address}`;
     const answer =
@@ -57,61 +54,16 @@ export class QueueInspector {
   }
 
   private async ask<Answer>(question: (broker: QueueQuestions) => Promise<Answer>): Promise<Answer> {
-    let management: ManagementClient | undefined;
+    const management = new ManagementClient(this.options);
     try {
       return await question({
+        management,
+        jmsNames: this.connection.settings.jmsNames,
         checkAccess: (destination) => this.connection.checkAccess({ use: 'subscribe', destination }),
-        request: (destination, headers) =>
-          (management ??= new ManagementClient(this.options)).request(destination, headers),
+        stripsPrefixes: () => this.askOnce('stripsPrefixes'),
       });
     } finally {
-      await management?.close();
+      await management.close();
     }
-  }
-}
-
-/** Makes one request at a time. It has a connection of its own, because a refusal may end the session. */
-class ManagementClient implements MessageListener {
-  private readonly connection: StompConnection;
-  private readonly opened: Promise<void>;
-  private pendingReply: { resolve(reply: string): void; reject(error: StompError): void } | undefined;
-
-  constructor(options: StompConnectionOptions) {
-    // The broker's management is outside every namespace.
-    this.connection = new StompConnection({ ...options, namespace: undefined, reconnect: false });
-    // Each failure also rejects the request.
-    this.connection.on('error', () => {});
-    this.opened = this.connection.open();
-  }
-
-  async request(destination: string, headers: StompHeaders): Promise<string> {
-    await this.opened;
-    const message = toOutgoing(
-      destination,
-      '',
-      { headers, persistent: false },
-      this.connection.settings.maxFrameSize,
-    );
-    const stopTimer = timeOut(REPLY_TIMEOUT_MS, () => {
-      this.onSkipped(new StompError('STOMP_TIMEOUT', `${destination} did not reply.`));
-      // A late reply would be taken for that of the next request.
-      void this.close();
-    });
-    return new Promise<string>((resolve, reject) => {
-      this.pendingReply = { resolve, reject };
-      this.connection.submit(new SendRequest(message, true, this, (error) => error && reject(error)));
-    }).finally(stopTimer);
-  }
-
-  onMessage({ body }: { body: Buffer }): void {
-    this.pendingReply?.resolve(body.toString());
-  }
-
-  onSkipped(error: StompError): void {
-    this.pendingReply?.reject(error);
-  }
-
-  close(): Promise<void> {
-    return this.connection.close();
   }
 }

@@ -121,7 +121,7 @@ function ownHeaders(message: StompMessage, added: AddedHeaders): HeaderEntry[] {
     else if (!(`x-original-${name}` in message.headers)) own.set(`x-original-${name}`, value);
   }
   // The broker gives the copy a new id.
-  const id = messageIdOf(message);
+  const id = Object.hasOwn(added, MESSAGE_ID) ? undefined : messageIdOf(message);
   if (id !== undefined && !own.get(MESSAGE_ID) && idOf(Object.fromEntries(own)) !== id)
     own.set(MESSAGE_ID, id);
   return [...own].sort(([a], [b]) => Number(VITAL_HEADER.test(b)) - Number(VITAL_HEADER.test(a)));

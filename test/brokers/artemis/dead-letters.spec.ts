@@ -1,8 +1,9 @@
 import { expect, it } from '@jest/globals';
+import { runCommand as runClient } from '../../../lib/stomp-client/run.js';
 import { itReplaysTheBrokersOwnDeadLetters } from '../../behaviour/dead-letters/broker-dead-letters.js';
 import { run, setUp } from '../../behaviour/dead-letters/dead-letter-queue.js';
 import { brokerUrl, eventually, RawPeer, READER, unique, useBroker, withLogin } from '../../support/index.js';
-import { jsonLines } from '../../support/run-command.js';
+import { jsonLines, startCommand } from '../../support/run-command.js';
 import { addressOf, manage } from './management.js';
 
 const broker = useBroker();
@@ -84,7 +85,7 @@ it('leaves a dead letter whose address an acceptor with prefixes cannot reach', 
 
   expect(await dlq('replay', queue, '--url', prefixed)).toMatchObject({
     code: 3,
-    stderr: expect.stringContaining('only an acceptor without prefixes'),
+    stderr: expect.stringContaining('Connect to an acceptor without prefixes'),
   });
   expect(await dlq('replay', queue, '--url', plain)).toMatchObject({ code: 0 });
 });
@@ -138,4 +139,22 @@ it('leaves a dead letter whose copy the filter of its queue could drop, unless f
     stderr: expect.stringContaining('does not say'),
   });
   expect(await dlq('replay', queue, '--id', 'filtered', '--force')).toMatchObject({ code: 0 });
+});
+
+it('reaches the queues of JMS clients with --jms-names, and asks for that flag instead of missing them', async () => {
+  const url = await brokerUrl('STOMP_ARTEMIS_URL');
+  const name = unique('orders');
+  const peer = await RawPeer.connect(url);
+  await peer.request('SUBSCRIBE', { id: 'a', destination: name, 'subscription-type': 'ANYCAST' });
+  const failure = { 'destination-type': 'ANYCAST', 'x-original-destination': `/queue/${name}` };
+  await peer.request('SEND', { destination: `${name}.dlq`, ...failure }, 'replayed');
+
+  const replay = ['replay', `${name}.dlq`, '--url', url];
+  expect(await dlq(...replay)).toMatchObject({ code: 3, stderr: expect.stringContaining('Add --jms-names') });
+  expect(await dlq(...replay, '--jms-names')).toMatchObject({ code: 0 });
+  await startCommand(runClient, ['emit', name, 'emitted', '--jms-names', '--url', url]).result;
+  expect([(await peer.next('MESSAGE')).text, (await peer.next('MESSAGE')).text]).toEqual([
+    'replayed',
+    'emitted',
+  ]);
 });
