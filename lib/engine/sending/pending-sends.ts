@@ -216,6 +216,12 @@ export class PendingSends implements PendingSendOwner {
   private expire(send: PendingSend): void {
     const { session, settings } = this;
     const what = send.operation.describe();
+    // Sends expire in runs. Writing goes on only after the run, or each would be written just before it fails.
+    this.pumping = true;
+    queueMicrotask(() => {
+      this.pumping = false;
+      this.pump();
+    });
     if (send.awaitsVerdict) queueMicrotask(() => send.finished || this.unfinished.add(send));
     else if (session) send.fail(receiptTimeout(what, session, settings.sendTimeout));
     else send.fail(offlineTimeout(what, settings, this.outage));

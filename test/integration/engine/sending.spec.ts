@@ -157,3 +157,14 @@ describe('a send while the connection is down', () => {
     expect((await failure(() => connection.begin())).code).toBe('STOMP_CONNECTION_LOST');
   });
 });
+
+it('sends that time out together while they wait for their turn are not written', async () => {
+  const script = { connected: { server: 'RabbitMQ/4.2.5' }, onFrame: ignoring('SEND') };
+  const { connection, session } = await scripted(script, { sendTimeout: 100 });
+  const sends = numbers(50).map((name) => failure(connection.send(`/queue/${name}`)));
+  // Blocks the event loop, so that all are overdue at once.
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 150);
+  await Promise.all(sends);
+  await connection.close();
+  expect(commands(session)).toEqual(['SEND', 'DISCONNECT']);
+});
