@@ -39,6 +39,7 @@ export class Listener {
   private readonly changing = new Set<Consumer>();
   private stopMonitoring: (() => void) | undefined;
   private draining: Promise<void> | undefined;
+  private isDisconnecting = false;
   private deadline = 0;
 
   constructor(
@@ -174,6 +175,7 @@ export class Listener {
 
   async close(): Promise<void> {
     await this.drain();
+    this.isDisconnecting = true;
     this.stopMonitoring?.();
     this.services.codec.failWaiting(new StompError('STOMP_CLOSED', 'The server has been closed.'));
     await Promise.all(this.consumers.map((consumer) => consumer.close()));
@@ -209,20 +211,20 @@ export class Listener {
   private async drainEach(): Promise<void> {
     this.deadline = performance.now() + this.connection.settings.gracePeriod;
     const drainOne = async (consumer: Consumer): Promise<void> => {
-      const isIdle = await consumer.drain();
-      // Nothing waits for this, because the DISCONNECT ends the subscription too.
-      if (isIdle && this.mayEndEarly(consumer)) consumer.unsubscribe().catch(() => undefined);
+      if (await consumer.drain()) setImmediate(() => this.endEarly(consumer));
     };
     await Promise.all(this.consumers.map(drainOne));
   }
 
-  private mayEndEarly({ config, isKeptByBroker }: Consumer): boolean {
-    const isOrdered =
-      config.eventHandlers.length > 0 && (config.isSequential || config.orderBy !== undefined);
+  private endEarly(consumer: Consumer): void {
+    const { eventHandlers, isSequential, orderBy } = consumer.config;
+    const isOrdered = eventHandlers.length > 0 && (isSequential || orderBy !== undefined);
     // Where messages go back only after the UNSUBSCRIBE, another instance could get later ones first.
     const wouldReorder = isOrdered && this.connection.dialect?.handBack !== undefined;
     // No other instance is waiting for the messages of a topic without a group.
-    return isKeptByBroker && !wouldReorder;
+    if (this.isDisconnecting || wouldReorder || !consumer.isKeptByBroker) return;
+    // If this fails, the DISCONNECT ends the subscription.
+    consumer.unsubscribe().catch(() => undefined);
   }
 
   private refuseIfDraining(): void {

@@ -94,11 +94,13 @@ it('subscribe() rejects a queue and a group that nobody has declared, and distur
   await declareQueues(broker, queue, declared, other, { topic, group: 'billing' });
   const released = deferred();
   const jobs = onEvent(queue, {}, () => released.promise);
-  const { server, log } = await startApp(asApp(), {
+  const { server } = await startApp(asApp(), {
     controllers: [jobs, onEvent(topic, { group: 'billing' })],
   });
   await emit(openClient({ url: broker.url }), queue, 'running');
   await jobs.next();
+  const disconnects: unknown[] = [];
+  server.on('disconnect', (error) => disconnects.push(error));
 
   await expect(server.subscribe(newQueue(), { handler: queue })).rejects.toMatchObject({
     code: 'STOMP_REFUSED',
@@ -109,5 +111,5 @@ it('subscribe() rejects a queue and a group that nobody has declared, and distur
 
   await eventually(() => expect(server.stats()[0]).toMatchObject({ state: 'active', handled: 1 }));
   expect(jobs.seen()).toEqual(['running']);
-  expect(log).not.toContainEqual(expect.stringContaining('Lost the connection'));
+  expect(disconnects).toEqual([]);
 });

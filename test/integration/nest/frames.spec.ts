@@ -61,6 +61,8 @@ describe('a transactional handler', () => {
     const peer = await ScriptedPeer.start({ connected: RABBITMQ });
     const { server } = await serve(peer.url, onEvent('in', emitTwice, {}, StompTransactional()));
     const consuming = await peer.nextSession();
+    // The start-up check of the dead-letter queue has a socket of its own.
+    await peer.nextSession();
     withhold(peer, 'COMMIT');
     deliver(consuming, ['m1']);
     const sending = await peer.nextSession();
@@ -122,6 +124,8 @@ it('no message of a session that has just ended is started', async () => {
   const { server } = await serve(peer.url, onEvent('in', handle, { concurrency: 1 }));
   server.on('brokerError', () => released.resolve());
   const session = await peer.nextSession();
+  // The start-up check of the dead-letter queue has a socket of its own.
+  await peer.nextSession();
   deliver(session, ['m1', 'm2']);
   session.send('ERROR', { message: 'connection_forced' });
   await (await peer.nextSession()).next('SUBSCRIBE');

@@ -42,6 +42,8 @@ it('dead-letters a request whose reply to a durable queue was never confirmed', 
 it("keeps the reply to a redelivered request off RabbitMQ's consuming session, which it may have ended", async () => {
   const peer = await ScriptedPeer.start({ connected: { server: 'RabbitMQ/3.10.8' } });
   const { session, request } = await scriptedResponder(peer);
+  // The start-up check of the dead-letter queue has a socket of its own.
+  await peer.nextSession();
   request({ 'reply-to': '/reply-queue/a', redelivered: 'true' });
 
   expect((await (await peer.nextSession()).next('SEND')).text).toBe('3');
