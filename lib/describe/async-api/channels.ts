@@ -82,11 +82,21 @@ function embed(schema: JsonObject, location: string): JsonObject {
 function moveReferences(value: StompJson, location: string, keysAreNames = false): StompJson {
   if (typeof value !== 'object' || value === null) return value;
   if (Array.isArray(value)) return value.map((item) => moveReferences(item, location));
-  const entries = Object.entries(value).map(([key, item]): [string, StompJson] => {
-    if (keysAreNames) return [key, moveReferences(item, location)];
-    if (DATA_KEYWORDS.includes(key)) return [key, item];
-    if (key === '$ref' && typeof item === 'string') return [key, item.replace(/^#(?=\/|$)/, location)];
-    return [key, moveReferences(item, location, NAMED_SCHEMAS.includes(key))];
-  });
+  const entries = Object.entries(keysAreNames ? value : withoutRefProperty(value)).map(
+    ([key, item]): [string, StompJson] => {
+      if (keysAreNames) return [key, moveReferences(item, location)];
+      if (DATA_KEYWORDS.includes(key)) return [key, item];
+      if (key === '$ref' && typeof item === 'string') return [key, item.replace(/^#(?=\/|$)/, location)];
+      return [key, moveReferences(item, location, NAMED_SCHEMAS.includes(key))];
+    },
+  );
   return Object.fromEntries(entries);
+}
+
+/** AsyncAPI tools take a property that is named `$ref` for a reference. A pattern describes it just as well. */
+function withoutRefProperty(schema: { [key: string]: StompJson }): { [key: string]: StompJson } {
+  const { $ref, ...properties } = Object(schema.properties) as Record<string, StompJson>;
+  if ($ref === undefined) return schema;
+  const patternProperties = { ...(schema.patternProperties as object), '^\\$ref$': $ref };
+  return { ...schema, properties, patternProperties };
 }

@@ -117,7 +117,7 @@ export const CONNECTION_CHECKS = {
 const TRANSPORT_OPTIONS = [
   ...['name', 'destinations', 'serializer', 'deserializer', 'telemetry', 'requestTimeout'],
   ...['prefetch', 'concurrency', 'retry', 'deadLetter', 'ack', 'ackPolicy', 'handlers'],
-  ...['timeout', 'breaker', 'maxCrashes', 'orderBy', 'bigIntegers', 'sends'],
+  ...['timeout', 'breaker', 'maxCrashes', 'orderBy', 'bigIntegers', 'sends', 'propagate', 'sendHeaders'],
 ];
 
 export function resolveSettings(options: StompConnectionOptions): Settings {

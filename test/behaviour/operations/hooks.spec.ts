@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { expect, test } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import { ServerStomp, STOMP_TRANSPORT, type StompContext } from '../../../lib/index.js';
 import { eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
@@ -7,7 +7,7 @@ import { ask, emit, failOnce, onEvent, onRequest } from './harness.js';
 
 const broker = useBroker();
 
-test("Nest's processing hooks surround every run of a handler, also one that fails", async () => {
+it("Nest's processing hooks surround every run of a handler, also one that fails", async () => {
   const [events, requests] = [unique('hooked'), unique('hooked')];
   const storage = new AsyncLocalStorage<unknown>();
   const calls: string[] = [];
@@ -32,7 +32,7 @@ test("Nest's processing hooks surround every run of a handler, also one that fai
   expect(calls.slice(4)).toEqual(['start 1', 'end 1']);
 });
 
-test("what Nest's dispatch hook attaches reaches the handler as headers", async () => {
+it("what Nest's dispatch hook attaches reaches the handler as headers", async () => {
   const [events, requests] = [unique('hooked'), unique('hooked')];
   const handler = onEvent(events);
   const controllers = [handler, onRequest(requests, (_, context) => context.getMetadata().origin)];
@@ -43,4 +43,21 @@ test("what Nest's dispatch hook attaches reaches the handler as headers", async 
 
   expect((await handler.next()).context.getHeaders().origin).toBe(events);
   expect(await ask(client, requests, {})).toBe(requests);
+});
+
+it("Nest's dispatch hook reaches a context's emits, and those of a transaction", async () => {
+  const [input, output] = [unique('hooked'), unique('hooked')];
+  const receiver = onEvent(output);
+  const sender = onEvent(input, {}, async (_, context) => {
+    await context.emit(output, 'plain');
+    await context.transaction(() => context.emit(output, 'in a transaction'));
+  });
+  const { client } = await startApp({ url: broker.url }, { controllers: [sender, receiver] });
+  client.setOnDispatchHook((packet) => (packet.metadata = { tenant: `for ${packet.data}` }));
+
+  await emit(client, input, {});
+
+  for (const { data, context } of [await receiver.next(), await receiver.next()]) {
+    expect(context.getHeaders().tenant).toBe(`for ${data}`);
+  }
 });

@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, expect, test } from '@jest/globals';
+import { afterAll, beforeAll, expect, it } from '@jest/globals';
 import { Logger } from '@nestjs/common';
 import { metrics, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
 import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics';
@@ -36,11 +36,11 @@ function spans(name: string, count = 1) {
 }
 
 /** What a counter stands at for one destination. */
-async function counted(name: string, destination: string): Promise<unknown[]> {
+async function counted(name: string, destination: string, by = 'name'): Promise<unknown[]> {
   const { scopeMetrics } = (await reader.collect()).resourceMetrics;
   const metric = scopeMetrics[0]?.metrics.find(({ descriptor }) => descriptor.name === name);
   return (metric?.dataPoints ?? [])
-    .filter(({ attributes }) => attributes['messaging.destination.name'] === destination)
+    .filter(({ attributes }) => attributes[`messaging.destination.${by}`] === destination)
     .map(({ value }) => value);
 }
 
@@ -56,7 +56,7 @@ function traced(work: () => Promise<unknown>): Promise<string> {
   });
 }
 
-test('a request, its handler and what that emits form one trace, by the messaging conventions', async () => {
+it('a request, its handler and what that emits form one trace, by the messaging conventions', async () => {
   const [requests, events] = [`/queue/${unique()}`, `/queue/${unique()}`];
   const controllers = [onRequest(requests, (_, context) => context.emit(events, {})), onEvent(events)];
   const { client } = await startApp({ url: broker.url }, { controllers });
@@ -90,7 +90,7 @@ test('a request, its handler and what that emits form one trace, by the messagin
   expect(chain[3]!.attributes['messaging.message.id']).toBe(chain[2]!.attributes['messaging.message.id']);
 });
 
-test("a foreign producer's trace goes on through a retry on the broker, and into the dead letter", async () => {
+it("a foreign producer's trace goes on through a retry on the broker, and into the dead letter", async () => {
   const destination = `/queue/${unique()}`;
   const controllers = [onEvent(destination, { retry: { attempts: 2, delay: 2000 } }, fail)];
   await startApp({ url: broker.url }, { controllers });
@@ -107,7 +107,7 @@ test("a foreign producer's trace goes on through a retry on the broker, and into
   }
 });
 
-test("a record's own traceparent is kept, and the span of its send links to it", async () => {
+it("a record's own traceparent is kept, and the span of its send links to it", async () => {
   const destination = `/queue/${unique()}`;
   const handler = onEvent(destination);
   const { client } = await startApp({ url: broker.url }, { controllers: [handler] });
@@ -122,7 +122,7 @@ test("a record's own traceparent is kept, and the span of its send links to it",
   expect((await spans(`process ${destination}`))[0]!.parentSpanContext).toMatchObject(FOREIGN);
 });
 
-test("a record's traceparent that cannot be read is replaced", async () => {
+it("a record's traceparent that cannot be read is replaced", async () => {
   const destination = `/queue/${unique()}`;
   const { client } = await startApp({ url: broker.url }, { controllers: [onEvent(destination)] });
   const record = new StompRecordBuilder({}).setHeaders({ traceparent: 'none' }).build();
@@ -132,7 +132,7 @@ test("a record's traceparent that cannot be read is replaced", async () => {
   expect((await spans(`process ${destination}`))[0]!.spanContext().traceId).toBe(traceId);
 });
 
-test('a wildcard names the span and the metrics, and the topic is an attribute', async () => {
+it('a wildcard names the span and the metrics, and the topic is an attribute', async () => {
   const prefix = `/topic/${unique()}`;
   const [wildcard, topic] = [`${prefix}.*`, `${prefix}.eu`];
   const { client } = await startApp(
@@ -148,7 +148,7 @@ test('a wildcard names the span and the metrics, and the topic is an attribute',
   expect(await counted('messaging.client.consumed.messages', wildcard)).toEqual([1]);
 });
 
-test('the name of a temporary destination is in no span name and no metric', async () => {
+it('the name of a temporary destination is in no span name and no metric', async () => {
   const destination = `/temp-queue/${unique()}`;
   // Whether the broker takes it makes no difference here.
   await Promise.allSettled([emit(openClient({ url: broker.url }), destination, {})]);
@@ -180,7 +180,7 @@ test.each([
   },
 );
 
-test('a breaker is counted while it is open', async () => {
+it('a breaker is counted while it is open', async () => {
   const destination = `/queue/${unique()}`;
   let isDown = true;
   const options = { retry: { delay: 1 }, breaker: { failures: 2, delay: 20, maxDelay: 20 } };
@@ -194,7 +194,7 @@ test('a breaker is counted while it is open', async () => {
   await eventually(async () => expect(await open()).toEqual([0]));
 });
 
-test("each message stays in its caller's trace behind an asynchronous serializer", async () => {
+it("each message stays in its caller's trace behind an asynchronous serializer", async () => {
   const queue = unique();
   const handler = onRequest(queue, () => trace.getActiveSpan()?.spanContext().traceId);
   await startApp({ url: broker.url }, { controllers: [handler] });
@@ -207,13 +207,13 @@ test("each message stays in its caller's trace behind an asynchronous serializer
   expect(seen).toEqual(ids);
 });
 
-test('a refused emit ends its span with the error', async () => {
+it('a refused emit ends its span with the error', async () => {
   const destination = broker.forbidden();
   await expect(emit(openClient({ url: broker.url }), destination, {})).rejects.toThrow();
   expect((await spans(`send ${destination}`))[0]!.attributes['error.type']).toBe('STOMP_REFUSED');
 });
 
-test('metrics count each message once, and time each run', async () => {
+it('metrics count each message once, and time each run', async () => {
   const destination = `/queue/${unique()}`;
   const controllers = [onEvent(destination, { retry: { delay: 1 } }, failOnce)];
   const { client } = await startApp({ url: broker.url }, { controllers });
@@ -242,7 +242,7 @@ test('metrics count each message once, and time each run', async () => {
   });
 });
 
-test('telemetry: false records nothing, and adds no header', async () => {
+it('telemetry: false records nothing, and adds no header', async () => {
   const destination = `/queue/${unique()}`;
   const handler = onRequest(destination, (_, context) => context.getHeaders());
   const { client } = await startApp({ url: broker.url, telemetry: false }, { controllers: [handler] });
@@ -251,7 +251,7 @@ test('telemetry: false records nothing, and adds no header', async () => {
   expect([...named(`send ${destination}`), ...named(`process ${destination}`)]).toEqual([]);
 });
 
-test('gauges show running and waiting messages and the age of the oldest run, and zero after the end', async () => {
+it('gauges show running and waiting messages and the age of the oldest run, and zero after the end', async () => {
   const [queue, released] = [`/queue/${unique()}`, deferred()];
   const controllers = [onEvent(queue, { concurrency: 2 }, () => released.promise)];
   const { app, client } = await startApp({ url: broker.url, gracePeriod: 0 }, { controllers });
@@ -270,4 +270,35 @@ test('gauges show running and waiting messages and the age of the oldest run, an
   });
   await app.close();
   expect(await gauges()).toEqual([0, 0, 0]);
+});
+
+it('an emit counts as sent only if its transaction is committed', async () => {
+  const queue = `/queue/${unique()}`;
+  const client = openClient({ url: broker.url });
+
+  await expect(client.transaction(() => emit(client, queue, 1).then(fail))).rejects.toThrow();
+  await client.transaction(() => emit(client, queue, 2));
+
+  expect((await spans(`send ${queue}`, 2)).map(({ status }) => status.code)).toEqual([
+    SpanStatusCode.ERROR,
+    SpanStatusCode.UNSET,
+  ]);
+  expect(await counted('messaging.client.sent.messages', queue)).toEqual([1]);
+});
+
+it('destinations that hold ids share one series past the hundredth, and leave room for others', async () => {
+  const [prefix, queue] = [`/topic/${unique()}.`, `/queue/${unique()}`];
+  const client = openClient({ url: broker.url });
+
+  await Promise.all(Array.from({ length: 120 }, (_, id) => emit(client, `${prefix}${id}.paid`, {})));
+  await emit(client, queue, {});
+
+  const names = (await spans(`send ${prefix}*`, 20)).map(
+    ({ attributes }) => attributes['messaging.destination.name'],
+  );
+  expect(names).toContain(`${prefix}119.paid`);
+  expect(await counted('messaging.client.sent.messages', `${prefix}99.paid`)).toEqual([1]);
+  expect(await counted('messaging.client.sent.messages', `${prefix}100.paid`)).toEqual([]);
+  expect(await counted('messaging.client.sent.messages', `${prefix}*`, 'template')).toEqual([20]);
+  expect(await counted('messaging.client.sent.messages', queue)).toEqual([1]);
 });

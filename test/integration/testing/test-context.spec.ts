@@ -1,6 +1,8 @@
 import { expect, test } from '@jest/globals';
 import type { ExecutionContext, NestInterceptor } from '@nestjs/common';
 import { defer, lastValueFrom } from 'rxjs';
+import { z } from 'zod';
+import { defineEvent } from '../../../lib/contracts/index.js';
 import {
   StompAckInterceptor,
   StompContext,
@@ -106,3 +108,18 @@ test('what a server would refuse is refused', async () => {
   await expect(createStompContext().emit('a,b', 1)).rejects.toThrow('would not name one queue');
   expect(() => createStompContext().getMessage().ack()).toThrow('context.ack()');
 });
+
+test.each([false, true])(
+  'it takes a contract, and refuses an emit that breaks one (async: %s)',
+  async (isAsync) => {
+    const Order = z.object({ id: z.string() });
+    const Placed = defineEvent('placed', { schema: isAsync ? Order.refine(async () => true) : Order });
+    const context = createStompContext({ pattern: Placed });
+
+    await context.emit(Placed, { id: '1' });
+
+    await expect(context.emit(Placed, { id: 1 } as never)).rejects.toThrow('id is invalid');
+    expect(context.emits).toEqual([{ pattern: Placed, data: { id: '1' } }]);
+    expect([context.getPattern(), context.getDestination()]).toEqual(['placed', '/queue/placed']);
+  },
+);

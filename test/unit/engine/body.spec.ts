@@ -41,6 +41,11 @@ describe('the text of a body', () => {
     ['charset "utf-32"', Buffer.from([0xff, 0xfe, 0, 0]), {}],
     ['charset "ebcdic"', Buffer.from(TEXT), typed('ebcdic')],
     ['not valid gzip', gzipSync(TEXT).subarray(0, 15), { 'content-encoding': 'gzip' }],
+    ['compressed with gzip, but has no header "content-encoding: gzip"', gzipSync(TEXT), {}],
+    ['compressed with gzip, but has no header', gzipSync(TEXT), typed('ISO-8859-1')],
+    ['compressed with gzip, once more than', gzipSync(gzipSync(TEXT)), { 'content-encoding': 'gzip' }],
+    ['compressed with deflate', deflateSync(TEXT), {}],
+    ['compressed with zstd, which is not supported', Buffer.from('28b52ffd04', 'hex'), {}],
     ['content-encoding "br"', Buffer.from(TEXT), { 'content-encoding': 'br' }],
   ])('is refused, never garbled: %s', (reason, body, headers) => {
     expect(() => read(body, headers)).toThrow(reason);
