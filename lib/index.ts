@@ -20,6 +20,7 @@ export {
 export { StompModule, type StompModuleAsyncOptions } from './nest/module/stomp.module.js';
 export { getStompClientToken, getStompServerToken, InjectStompClient } from './nest/module/tokens.js';
 export type {
+  StompBatchOptions,
   StompBreakerOptions,
   StompHandlerOptions,
   StompOptions,

@@ -46,7 +46,7 @@ function describeHandler(handler: Handler, kind: 'event' | 'request'): StompHand
 }
 
 function resolvedOptionsOf(config: HandlerConfig): StompResolvedOptions {
-  const { prefetch, concurrency, headers, timeout, orderBy, breaker, maxCrashes, rateLimit } = config;
+  const { prefetch, concurrency, headers, timeout, orderBy, breaker, maxCrashes, rateLimit, batch } = config;
   const { attempts, delay, multiplier, maxDelay, schedule } = config.retry;
   return {
     prefetch,
@@ -55,7 +55,7 @@ function resolvedOptionsOf(config: HandlerConfig): StompResolvedOptions {
     retry: { attempts, delay: schedule ? 'function' : delay, multiplier, maxDelay },
     headers,
     // `describeStomp` turns these into JSON.
-    ...({ timeout, orderBy, breaker, maxCrashes, rateLimit } as object),
+    ...({ timeout, orderBy, breaker, maxCrashes, rateLimit, batch } as object),
   };
 }
 

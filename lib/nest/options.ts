@@ -47,6 +47,14 @@ export interface StompRateLimitOptions {
   per: number;
 }
 
+/** When a batch handler is called. */
+export interface StompBatchOptions {
+  /** The most messages in one call, up to 10000. A batch runs as soon as it has this many. Default 100. */
+  size?: number;
+  /** Milliseconds after its first message at which a batch runs, however few it has. Default 200. */
+  wait?: number;
+}
+
 /** A function that gets a message before its handler does. Its context can only be read. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- so that the caller can name the payload's type
 type MessageReader<Result> = (payload: any, context: StompContext) => Result;
@@ -84,6 +92,8 @@ export interface StompHandlerOptions extends StompConsumerOptions {
    * which is how instances share a limiter. Default: none.
    */
   rateLimit?: StompRateLimitOptions | ((context: StompContext) => unknown) | false;
+  /** Calls an event's handler with many messages at once. Each parameter then gets an array. Default: none. */
+  batch?: StompBatchOptions;
   /** On a topic: the group gets one durable copy of each message, and its instances share the work. Default: none. */
   group?: string;
   /** A JMS selector over the headers. RabbitMQ has none. Default: none. */

@@ -77,7 +77,9 @@ const rateLimit: check.Check<NonNullable<StompHandlerOptions['rateLimit']>> = (v
   throw check.invalidOption(name, 'needs both "max" and "per", as in { max: 10, per: 1000 }');
 };
 
-export const HANDLER_CHECKS = { ...CONSUMER_CHECKS, ...SUBSCRIPTION_CHECKS, rateLimit };
+const batch = check.shape({ size: check.integer(1, 10_000), wait: check.duration() });
+
+export const HANDLER_CHECKS = { ...CONSUMER_CHECKS, ...SUBSCRIPTION_CHECKS, rateLimit, batch };
 
 function objectWith<T extends object>(method: keyof T & string): check.Check<T> {
   return (value, name) => {

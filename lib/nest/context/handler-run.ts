@@ -18,6 +18,8 @@ export interface HandlerRun {
   joinTransaction(): TransactionScope;
   /** Commits that transaction before the run ends, as soon as this handler and any others have succeeded. */
   commitTransaction(): Promise<void>;
+  /** For a batch handler: has `method` called with this message's arguments and those of others. */
+  joinBatch?(method: (...args: unknown[]) => unknown, args: unknown[]): Promise<unknown>;
 }
 
 /** For a context outside any run, as `orderBy` and `match` get. It can only be read. */

@@ -1,5 +1,7 @@
-import type { StompError } from '../../protocol/error.js';
+import { StompError } from '../../protocol/error.js';
 import { decidingFailure, temporaryFailure, type Failure } from '../context/failure.js';
+import type { Batcher } from './batch/batcher.js';
+import type { BatchMethod } from './batch/member.js';
 import { acknowledge, Completion, type CompletionServices, type Verdict } from './completion.js';
 import type { Delivery, RunningAttempt } from './delivery.js';
 import { HandlerBarrier } from './handler-barrier.js';
@@ -15,6 +17,8 @@ export interface AttemptServices {
   readonly output: CompletionServices;
   /** Set for `ack: 'manual'`. */
   readonly manualAcks: ManualAcks | undefined;
+  /** Set for a batch handler. */
+  readonly batcher?: Pick<Batcher, 'join'>;
 }
 
 /**
@@ -25,6 +29,8 @@ export class Attempt implements CallOwner, Verdict, RunningAttempt, InvokingAtte
   readonly number: number;
   /** True once the attempt has ended without waiting for its handlers, as on a time-out. */
   isCancelled = false;
+  /** True if it was cancelled without a failure, because the message has left its batch. */
+  isWithdrawn = false;
   private readonly calls: HandlerCall[];
   private stillRunning: number;
   // The usual attempt needs none of these, so each is made on first use.
@@ -56,7 +62,11 @@ export class Attempt implements CallOwner, Verdict, RunningAttempt, InvokingAtte
   }
 
   get isShared(): boolean {
-    return this.calls.length > 1;
+    return this.calls.length > 1 || this.services.batcher !== undefined;
+  }
+
+  get pendingEmits(): Promise<void> | undefined {
+    return this.madeCompletion?.pendingEmits;
   }
 
   get rejection(): Failure | undefined {
@@ -100,6 +110,13 @@ export class Attempt implements CallOwner, Verdict, RunningAttempt, InvokingAtte
     return this.services.manualAcks?.wait(this.delivery, () => this.undecidedHandlers());
   }
 
+  joinBatch(call: HandlerCall, method: BatchMethod, args: unknown[]): Promise<unknown> {
+    if (!this.hasEnded) return this.services.batcher!.join(this.delivery, call, method, args);
+    return Promise.reject(
+      new StompError('STOMP_ABORTED', 'The run had ended before its message could join a batch.'),
+    );
+  }
+
   abort(reason: StompError): void {
     (this.runSignal ??= new RunSignal()).abort(reason);
   }
@@ -109,19 +126,31 @@ export class Attempt implements CallOwner, Verdict, RunningAttempt, InvokingAtte
     if (this.hasEnded || (this.stillRunning === 0 && this.delivery.state !== 'running')) return;
     this.isCancelled = true;
     this.fail(temporaryFailure(reason));
-    this.abort(reason);
-    for (const listener of this.cancelListeners ?? []) listener();
+    this.stopHandlers(reason);
+  }
+
+  withdraw(reason: StompError): void {
+    if (this.hasEnded) return;
+    this.isCancelled = this.isWithdrawn = true;
+    this.stopHandlers(reason);
+    this.end(temporaryFailure(reason));
   }
 
   onCancel(listener: () => void): void {
     (this.cancelListeners ??= []).push(listener);
   }
 
+  private stopHandlers(reason: StompError): void {
+    this.abort(reason);
+    for (const listener of this.cancelListeners ?? []) listener();
+  }
+
   private onReturned(call: HandlerCall, thrown: Failure | undefined): void {
     call.thrown = thrown;
     this.barrier?.arrive(call, thrown);
     if (--this.stillRunning > 0 || this.hasEnded) return;
-    const failure = this.isShared ? decidingFailure(this.calls.map(({ failure }) => failure)) : call.failure;
+    const failure =
+      this.calls.length > 1 ? decidingFailure(this.calls.map(({ failure }) => failure)) : call.failure;
     if (failure) this.end(failure);
     else this.complete();
   }
@@ -153,7 +182,7 @@ export class Attempt implements CallOwner, Verdict, RunningAttempt, InvokingAtte
     const { delivery } = this;
     delivery.running = delivery.runStartedAt = undefined;
     this.runSignal?.stopTimer();
-    if (failure) return this.completion.discard(failure, this.done);
+    if (failure) return this.completion.discard(failure, this.isWithdrawn ? () => this.done() : this.done);
     delivery.succeeded = delivery.state === 'acknowledged';
     this.done();
   }

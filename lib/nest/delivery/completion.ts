@@ -15,7 +15,7 @@ export interface CompletionServices extends OutputServices {
 export interface Verdict {
   readonly hasEnded: boolean;
   readonly isCancelled: boolean;
-  /** True if one handler's success is not enough to acknowledge the message. */
+  /** True if one handler's success is not enough to acknowledge the message, or if the message is in a batch. */
   readonly isShared: boolean;
   /** Set once a handler has called `nack()`. */
   readonly rejection: Failure | undefined;
@@ -52,6 +52,10 @@ export class Completion {
   get enclosingTransaction(): TransactionScope | undefined {
     const transaction = this.scope ? undefined : TransactionScope.current(this.services.identity);
     return transaction?.isOpen ? transaction : undefined;
+  }
+
+  get pendingEmits(): Promise<void> | undefined {
+    return this.output.hasEmits ? this.output.confirmEmits() : undefined;
   }
 
   emit(pattern: unknown, data: unknown): Promise<void> {
@@ -104,12 +108,13 @@ export class Completion {
 
   /** For an `ack()` of the only handler, which may still be running. In a transaction, the ack goes with the commit. */
   acknowledgeEarly(): void {
-    const { delivery, output } = this;
+    const { delivery } = this;
     delivery.apply('ack');
     if (this.scope) return;
     const confirm = (): void => void (this.verdict.hasEnded || delivery.apply('outputConfirmed'));
     // An emit that fails is dealt with when the handler has ended.
-    if (output.hasEmits) output.confirmEmits().then(confirm, () => undefined);
+    const emits = this.pendingEmits;
+    if (emits) emits.then(confirm, () => undefined);
     else confirm();
   }
 

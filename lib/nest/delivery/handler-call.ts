@@ -5,6 +5,7 @@ import { errorReply, type Failure, type StompAckAction } from '../context/failur
 import type { HandlerRun } from '../context/handler-run.js';
 import { StompContext } from '../context/stomp.context.js';
 import type { TransactionScope } from '../sending/transaction-scope.js';
+import type { BatchMethod } from './batch/member.js';
 import type { Completion } from './completion.js';
 import type { Handler } from './handler-config.js';
 
@@ -16,7 +17,16 @@ export interface CallOwner {
   readonly number: number;
   readonly signal: AbortSignal;
   readonly completion: Completion;
+  readonly hasEnded: boolean;
+  readonly isWithdrawn: boolean;
+  /** Resolves when the broker has confirmed the attempt's emits. Undefined if it has made none. */
+  readonly pendingEmits: Promise<void> | undefined;
   decide(call: HandlerCall, decision: Decision): void;
+  joinBatch(call: HandlerCall, method: BatchMethod, args: unknown[]): Promise<unknown>;
+  /** Ends the attempt as a failure, without waiting for the handler. */
+  cancel(reason: StompError): void;
+  /** Ends the attempt as if it had never begun. */
+  withdraw(reason: StompError): void;
   /** Resolves when every other handler has succeeded or is ready to commit too. Rejects if one has failed. */
   awaitOthers(call: HandlerCall): Promise<void>;
 }
@@ -32,7 +42,7 @@ export class HandlerCall implements HandlerRun {
   constructor(
     readonly handler: Handler,
     message: StompMessage,
-    private readonly attempt: CallOwner,
+    readonly attempt: CallOwner,
   ) {
     this.context = new StompContext([message, handler.pattern], this);
   }
@@ -52,6 +62,10 @@ export class HandlerCall implements HandlerRun {
 
   get signal(): AbortSignal {
     return this.attempt.signal;
+  }
+
+  get isWithdrawn(): boolean {
+    return this.attempt.isWithdrawn;
   }
 
   ack(): void {
@@ -76,6 +90,10 @@ export class HandlerCall implements HandlerRun {
 
   joinTransaction(): TransactionScope {
     return this.attempt.completion.joinTransaction();
+  }
+
+  joinBatch(method: BatchMethod, args: unknown[]): Promise<unknown> {
+    return this.attempt.joinBatch(this, method, args);
   }
 
   async commitTransaction(): Promise<void> {

@@ -19,6 +19,15 @@ export interface HandlerOrigin {
 export interface HandlerBinding {
   /** Set if the handler's failures could be hidden from the transport. Start-up then fails with it. */
   readonly fault?: StompError;
+  /** The handler with a batch in the place of its method. Set if it has the option `batch`, and can work with it. */
+  readonly batchCallback?: MessageFunction<unknown>;
+  /** Why it cannot. */
+  readonly batchRefusal?: string;
+}
+
+export interface BatchConfig {
+  readonly size: number;
+  readonly wait: number;
 }
 
 export interface Handler {
@@ -59,6 +68,8 @@ export interface HandlerConfig {
   readonly orderBy: string | MessageFunction<unknown> | undefined;
   readonly retry: RetryConfig;
   readonly deadLetter: string | false;
+  /** With it, `concurrency` counts batches. */
+  readonly batch?: BatchConfig;
   readonly isManual: boolean;
   readonly timeout: number | undefined;
   readonly breaker: Required<StompBreakerOptions> | undefined;

@@ -1,11 +1,14 @@
 import type { Clock } from '../../common/clock.js';
 import { Attempt, type AttemptServices } from './attempt.js';
+import type { Batcher } from './batch/batcher.js';
+import { halveCrashSuspects } from './batch/crash-suspects.js';
 import type { Breaker } from './breaker/breaker.js';
 import type { CompletionServices } from './completion.js';
 import type { CopySender } from './copy-sender.js';
 import type { CrashJournal } from './crashes/crash-journal.js';
 import type { Isolation } from './crashes/isolation.js';
 import type { DeadLetters } from './dead-letters.js';
+import type { Delivery } from './delivery.js';
 import type { HandlerConfig } from './handler-config.js';
 import { ManualAcks } from './manual-ack.js';
 import type { PayloadReader } from './payload-reader.js';
@@ -19,7 +22,7 @@ import { deliveryLimit } from './steps/delivery-limit.js';
 import { expiredRequest } from './steps/expired-request.js';
 import { match } from './steps/match.js';
 import { maxCrashes } from './steps/max-crashes.js';
-import { keyInHeader, keyInPayload, noKeysWarning, orderBy } from './steps/order-by.js';
+import { keyInHeader, keyInPayload, noKeysWarning, oneAtATime, orderBy } from './steps/order-by.js';
 import { request } from './steps/request.js';
 import { retry } from './steps/retry.js';
 import { sequential } from './steps/sequential.js';
@@ -40,6 +43,7 @@ export interface PipelineParts extends ReplyServices, CompletionServices {
   readonly deadLetters: DeadLetters;
   readonly payloads: PayloadReader;
   readonly slots: Slots;
+  readonly batcher: Batcher | undefined;
   readonly breaker: Breaker | undefined;
   readonly throttle: Throttle;
   readonly journal: CrashJournal | undefined;
@@ -50,41 +54,58 @@ export interface PipelineParts extends ReplyServices, CompletionServices {
 
 /** Puts a subscription's steps together. A message goes down this list, and its outcome comes back up. */
 export function buildPipeline(config: HandlerConfig, parts: PipelineParts): Next {
-  const { reporter, telemetry, copies, deadLetters, payloads, slots, breaker, throttle, journal } = parts;
+  const { reporter, telemetry, copies, deadLetters, payloads, slots, breaker, throttle, journal, batcher } =
+    parts;
   const handlers = [...config.eventHandlers, ...config.requestHandlers];
-  const key = config.isSequential ? undefined : config.orderBy;
-  const warnOfNoKeys = (): void => void reporter.logger.warn(noKeysWarning(config));
+  const isCalledAlone = batcher && ((delivery: Delivery) => batcher.members.of(delivery).limit === 1);
 
   const steps: (Step | false | undefined)[] = [
     parts.hasDeliveryLimit && deliveryLimit(copies, deadLetters, parts.holdHandlers),
     deadLetterAgain(deadLetters),
-    config.isSequential && sequential(slots),
-    typeof key === 'string' && orderBy(keyInHeader(key), warnOfNoKeys),
-    typeof key === 'function' && orderBy(keyInPayload(key, handlers[0]!.pattern, payloads), warnOfNoKeys),
+    order(config, parts),
+    batcher && journal && halveCrashSuspects(journal, batcher.members, config.batch!.size),
     deadLetter(deadLetters),
     request(config, parts),
     retry(config, copies, reporter, parts.status),
     breaker?.wait,
-    concurrency(slots, config.isSequential, throttle),
-    throttle.wait,
+    batcher ? batcher.seat : concurrency(slots, config.isSequential, throttle),
+    !batcher && throttle.wait,
     breaker?.watch,
     config.requestHandlers.length > 0 && expiredRequest,
-    journal && maxCrashes(config.maxCrashes!, journal, parts.isolation, deadLetters),
+    journal && maxCrashes(config.maxCrashes!, journal, parts.isolation, deadLetters, isCalledAlone),
     telemetry.isEnabled && trace(telemetry),
     decode(payloads),
     handlers.some((handler) => handler.match) && match(config),
     handlers.some((handler) => handler.contract) && validate(parts.codec, config.timeout),
-    typeof config.rateLimit === 'object' && throttle.count,
-    config.timeout !== undefined && timeout(config.timeout),
+    !batcher && typeof config.rateLimit === 'object' && throttle.count,
+    config.timeout !== undefined && (batcher ? batcher.timeout : timeout(config.timeout)),
   ];
   return steps.reduceRight<Next>((next, step) => (step ? step(next) : next), runHandlers(config, parts));
 }
 
+/** Keeps the order that `concurrency: 1` or `orderBy` promises. A batch may hold several messages of one key. */
+function order(
+  config: HandlerConfig,
+  { batcher, slots, payloads, reporter }: PipelineParts,
+): Step | undefined {
+  const { orderBy: key, isSequential, eventHandlers, requestHandlers } = config;
+  const track = batcher?.members.track;
+  if (key !== undefined && !isSequential) {
+    const { pattern } = eventHandlers[0] ?? requestHandlers[0]!;
+    const keyOf = typeof key === 'string' ? keyInHeader(key) : keyInPayload(key, pattern, payloads);
+    return orderBy(keyOf, track ?? oneAtATime(), () => void reporter.logger.warn(noKeysWarning(config)));
+  }
+  if (track)
+    return (next) => (delivery, done) => track(isSequential ? 'all' : undefined, delivery, next, done);
+  return isSequential ? sequential(slots) : undefined;
+}
+
 function runHandlers({ isManual, destination }: HandlerConfig, parts: PipelineParts): Next {
-  const { invoker, identity, events, publisher, reporter, slots } = parts;
+  const { invoker, identity, events, publisher, reporter, slots, batcher } = parts;
   const warn = (message: string): void => void reporter.logger.warn(message);
   const services: AttemptServices = {
     invoker,
+    batcher,
     output: { identity, events, publisher, reporter },
     manualAcks: isManual ? new ManualAcks(destination, slots, warn) : undefined,
   };

@@ -10,6 +10,7 @@ import {
 import { pickHeaders, withPropagatedHeaders } from '../../messaging/propagation.js';
 import { messageOf, StompError } from '../../protocol/error.js';
 import type { Failure } from '../context/failure.js';
+import { Batcher } from '../delivery/batch/batcher.js';
 import { Breaker } from '../delivery/breaker/breaker.js';
 import { CopySender } from '../delivery/copy-sender.js';
 import { CrashJournal } from '../delivery/crashes/crash-journal.js';
@@ -65,6 +66,7 @@ export class Consumer {
   private isStarted = false;
   readonly deliveries = new Set<Delivery>();
   private readonly draining = new AbortController();
+  private readonly batcher: Batcher | undefined;
   private readonly slots: Slots;
   private readonly copies: CopySender;
   private readonly deadLetters: DeadLetters;
@@ -100,7 +102,8 @@ export class Consumer {
       reporter,
       status: this.status,
       draining: this.draining.signal,
-      mayStart: () => this.mayStart,
+      // A batch that has begun to fill runs in spite of a pause.
+      mayStart: () => config.batch !== undefined || this.mayStart,
     });
     this.journal = config.crashJournal === undefined ? undefined : this.createJournal(config.crashJournal);
     this.breaker =
@@ -112,6 +115,17 @@ export class Consumer {
         deliveries: this.deliveries,
         clock: services.clock,
         onChange: (isOpen) => this.status.count('openBreakers', isOpen ? 1 : -1),
+      });
+    this.batcher =
+      config.batch &&
+      new Batcher(config, config.batch, {
+        clock: services.clock,
+        telemetry,
+        origin: services.origin,
+        breaker: this.breaker,
+        throttle: this.throttle,
+        draining: this.draining.signal,
+        mayStart: () => this.mayStart,
       });
   }
 
@@ -157,6 +171,7 @@ export class Consumer {
     const { destination, prefetch, group, selector, headers, deadLetter, crashJournal } = config;
     const pipeline = buildPipeline(config, {
       ...{ ...services, slots, copies, deadLetters, breaker, throttle, journal, status },
+      batcher: this.batcher,
       payloads: new PayloadReader(codec.decoderFor(destination, config.timeout), budget),
       hasDeliveryLimit: connection.dialect === undefined || 'isNearDeliveryLimit' in connection.dialect,
       holdHandlers: gate.holdUntil,
@@ -179,6 +194,7 @@ export class Consumer {
     this.startUp.admit();
     this.throttle.admit();
     this.slots.admit();
+    this.batcher?.dispatchSoon();
   }
 
   /** Lets go of the messages that the broker will deliver again, and tells their handlers. */

@@ -7,6 +7,7 @@ import { destinationOf } from '../../messaging/patterns.js';
 import type { Handler, HandlerConfig, RetryConfig } from '../delivery/handler-config.js';
 import type { StompHandlerOptions, StompOptions, StompRetryOptions } from '../options.js';
 import { HANDLER_CHECKS } from '../settings.js';
+import { withBatches } from './batch-options.js';
 
 const HOUR = 3_600_000;
 const BREAKER_DEFAULTS = { failures: 5, delay: 250, maxDelay: 5000, giveUpAfter: 300_000, maxHold: 600_000 };
@@ -17,10 +18,13 @@ const EXTRAS_CHECKS = {
 };
 /** An unknown extra that is close to one of these is a mistake. The others resemble other libraries' extras. */
 const DISTINCT_EXTRAS = Object.keys(EXTRAS_CHECKS).filter(
-  (name) => !['match', 'timeout', 'breaker', 'orderBy', 'rateLimit'].includes(name),
+  (name) => !['match', 'timeout', 'breaker', 'orderBy', 'rateLimit', 'batch'].includes(name),
 );
 /** Programs may use these extras for another library. A value counts as ours if it has one of our keys. */
-const SHARED_EXTRAS = new Map([['rateLimit', ['max', 'per']]]);
+const SHARED_EXTRAS = new Map([
+  ['rateLimit', ['max', 'per']],
+  ['batch', ['size', 'wait']],
+]);
 const DEFAULT_PREFETCH = 100;
 /** A rate-limited handler takes only the messages that it can start in this time, and leaves the rest to others. */
 const RATE_LIMIT_HORIZON_MS = 2000;
@@ -53,7 +57,7 @@ export function readHandler(
   const { pattern, rawPattern, extras } = registration;
   try {
     // Extras are open to other libraries, so of the unknown ones only a near miss is a mistake.
-    const foreign = [...SHARED_EXTRAS].filter(([name, keys]) => isForeign(extras[name], keys));
+    const foreign = [...SHARED_EXTRAS].filter(([name, keys]) => isForeign(name, extras[name], keys));
     const ours = Object.entries(extras)
       .filter(([key]) => Object.hasOwn(EXTRAS_CHECKS, key) || check.likelyMeant(key, DISTINCT_EXTRAS))
       .filter(([key]) => !foreign.some(([name]) => name === key));
@@ -61,6 +65,7 @@ export function readHandler(
     const configured = Object.hasOwn(handlers, pattern) ? handlers[pattern] : undefined;
     const own = { ...given, ...configured };
     if (typeof configured?.retry === 'object') own.retry = { ...retryOf(given.retry), ...configured.retry };
+    if (configured?.batch) own.batch = { ...given.batch, ...configured.batch };
     if (configured?.headers) own.headers = { ...given.headers, ...configured.headers };
     return {
       destination: destinationOf(rawPattern, destinations, namespace),
@@ -92,8 +97,9 @@ function contractOfHandler({ rawPattern, isEventHandler }: Registration): StompC
   throw new StompError('STOMP_INVALID_OPTION', `Its contract is for ${advice}.`);
 }
 
-function isForeign(value: unknown, ourKeys: readonly string[]): boolean {
-  if (value === undefined || value === false || typeof value === 'function') return false;
+function isForeign(name: string, value: unknown, ourKeys: readonly string[]): boolean {
+  if (value === undefined) return false;
+  if (name === 'rateLimit' && (value === false || typeof value === 'function')) return false;
   return !ourKeys.some((key) => key in Object(value));
 }
 
@@ -103,7 +109,7 @@ export function toConfig({ destination, own, members }: Draft, shared: StompOpti
   const countsCrashes = maxCrashes !== undefined && maxCrashes !== Infinity;
   const breakerOptions = { ...BREAKER_DEFAULTS, ...groupOf(shared.breaker), ...groupOf(own.breaker) };
   const responders = members.filter(({ isEventHandler }) => !isEventHandler);
-  return {
+  const config: HandlerConfig = {
     destination,
     group: own.group,
     selector: own.selector,
@@ -128,6 +134,7 @@ export function toConfig({ destination, own, members }: Draft, shared: StompOpti
       ...responders.filter(({ match }) => !match).slice(-1),
     ],
   };
+  return own.batch ? withBatches(config, own.batch, { concurrency, prefetch }) : config;
 }
 
 function defaultPrefetchOf({ rateLimit }: StompHandlerOptions): number {

@@ -18,12 +18,12 @@ import type { HandlerConfig } from '../delivery/handler-config.js';
 import { Invoker, type ProcessingHooks } from '../delivery/invocation.js';
 import type { StompEvents, StompStatus } from '../events.js';
 import { refuseIgnoredStrategy } from '../nest-internals.js';
-import { currentBinding } from '../nest-wrappers.js';
 import type { StompOptions } from '../options.js';
 import { Reporter } from '../reporter.js';
 import { resolveTransportSettings, type TransportSettings } from '../settings.js';
 import type { ApplicationState } from './application-state.js';
 import type { Consumer } from './consumer.js';
+import { bindHandler } from './batch-options.js';
 import { Listener } from './listener.js';
 import type { DeclaredHandler, Registration } from './handler-options.js';
 import type { StompSubscriptionStats } from './stats.js';
@@ -92,7 +92,10 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
     }
     const registration = this.#registrationOf({ rawPattern, isEventHandler, extras }, callback);
     const { pattern } = registration;
-    this.#registrations.push({ ...registration, binding: { fault: currentBinding()?.fault } });
+    const { handlers } = (this.#siblings?.get(extras.connection as string | undefined) ?? this).#settings
+      .options;
+    const binding = bindHandler(Boolean(extras.batch ?? handlers?.[pattern]?.batch));
+    this.#registrations.push({ ...registration, binding });
     if (this.#listener && !this.#closing) {
       this.logger.error(
         `The handler of ${pattern} was added after listen(), so it gets no messages. ` +

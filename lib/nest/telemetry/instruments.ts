@@ -129,6 +129,33 @@ export class Instruments {
     return failure;
   }
 
+  /** The messages have their own spans and metrics. This span has no single parent, so it links to all of them. */
+  async processBatch(messages: readonly StompMessage[], call: () => Promise<unknown>): Promise<unknown> {
+    const { context, propagation, trace, ROOT_CONTEXT, SpanKind } = this.api;
+    const { info, spec } = messages[0]!.source;
+    const links = messages.flatMap(({ headers }) => this.linksTo(propagation.extract(ROOT_CONTEXT, headers)));
+    const attributes = defined({
+      ...brokerAttributes(info),
+      ...nameAttribute(spec.destination),
+      'messaging.consumer.group.name': spec.group,
+      'messaging.operation.name': 'batch',
+      'messaging.operation.type': 'process',
+      'messaging.batch.message_count': messages.length,
+    });
+    const name = ['batch', attributes['messaging.destination.name']].filter(Boolean).join(' ');
+    const span = trace
+      .getTracer(SCOPE)
+      .startSpan(name, { kind: SpanKind.CONSUMER, links, attributes }, ROOT_CONTEXT);
+    try {
+      const result = await context.with(trace.setSpan(ROOT_CONTEXT, span), call);
+      this.endSpan(span, undefined);
+      return result;
+    } catch (error) {
+      this.endSpan(span, error ?? 'failed');
+      throw error;
+    }
+  }
+
   inTraceOf<T>(message: StompMessage, work: () => T): T {
     const { context, propagation, ROOT_CONTEXT } = this.api;
     return context.with(

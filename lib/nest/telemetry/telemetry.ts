@@ -44,6 +44,11 @@ export class Telemetry implements SendTracer {
     return this.load()?.process(message, attempt, run) ?? run();
   }
 
+  /** Runs one call of a batch handler. */
+  processBatch(messages: readonly StompMessage[], call: () => Promise<unknown>): Promise<unknown> {
+    return this.load()?.processBatch(messages, call) ?? call();
+  }
+
   /** Runs `work` in the trace of a message, so that its log lines carry the trace's id. */
   inTraceOf<T>(message: StompMessage, work: () => T): T {
     const instruments = this.load();

@@ -1,4 +1,4 @@
-// A service on the built package, which one of its messages kills. It prints each event that it starts on.
+// A service on the built package, which one of its messages kills. It prints each event or batch that it starts on.
 import 'reflect-metadata';
 import { writeSync } from 'node:fs';
 import { Controller, Module } from '@nestjs/common';
@@ -6,16 +6,17 @@ import { NestFactory } from '@nestjs/core';
 import { EventPattern } from '@nestjs/microservices';
 import { ServerStomp, StompModule } from 'nestjs-stomp-transport';
 
-const [url, queue] = process.argv.slice(2);
+const [url, queue, batchSize] = process.argv.slice(2);
+const batch = batchSize && { size: batchSize, wait: 1000 };
 
 class Handlers {
   async handle(data) {
     writeSync(1, `${data}\n`);
-    if (data.startsWith('killer')) process.kill(process.pid, 'SIGKILL');
+    if ([data].flat().some((event) => event.startsWith('killer'))) process.kill(process.pid, 'SIGKILL');
   }
 }
 const descriptor = Object.getOwnPropertyDescriptor(Handlers.prototype, 'handle');
-EventPattern(queue, { maxCrashes: 3 })(Handlers.prototype, 'handle', descriptor);
+EventPattern(queue, { maxCrashes: 3, batch })(Handlers.prototype, 'handle', descriptor);
 Controller()(Handlers);
 
 class AppModule {}

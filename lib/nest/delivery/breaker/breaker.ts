@@ -15,6 +15,10 @@ import { finishWith, outcomeOf, type Next, type Step } from '../step.js';
 import { Circuit } from './circuit.js';
 import { Prober } from './prober.js';
 
+/** Several, so that a good message is found soon even among many bad ones. */
+const PROBES_AT_ONCE = 5;
+/** A batch handler's probes run one after another, each as a call of its own. */
+const BATCH_PROBES_AT_ONCE = 2;
 const VERDICT_POLL_INTERVAL_MS = 50;
 /** An event's failures cost no attempt in this many outages. If it fails in more, the fault is its own. */
 const MAX_FREE_OUTAGES = 3;
@@ -48,6 +52,8 @@ export class Breaker {
   private readonly outagesOf = new MessageMemory<Set<number>>();
   /** The number of the current or the latest outage. */
   private outage = 0;
+  /** For a batch handler: the circuit's number for each message's latest call. */
+  private batchCalls: WeakMap<Delivery, number> | undefined;
   private running = 0;
   private lastError: unknown;
   private openedAt = 0;
@@ -63,7 +69,12 @@ export class Breaker {
       { onOpen: (evidence) => this.onOpen(evidence), onClose: () => this.onClose() },
       (delivery) => messageIdOf(delivery.message) ?? delivery,
     );
-    this.prober = new Prober(options, services.clock, () => this.wakeOverdue());
+    this.prober = new Prober(
+      config.batch ? BATCH_PROBES_AT_ONCE : PROBES_AT_ONCE,
+      options,
+      services.clock,
+      () => this.wakeOverdue(),
+    );
     services.draining.addEventListener('abort', () => {
       if (this.circuit.isOpen) services.onChange(false);
       this.prober.stop();
@@ -72,6 +83,17 @@ export class Breaker {
 
   get isOpen(): boolean {
     return this.circuit.isOpen && !this.services.draining.aborted;
+  }
+
+  /** True if the breaker is open, and this message is no probe. */
+  turnsBack(delivery: Delivery): boolean {
+    return this.isOpen && !this.prober.probes.has(delivery);
+  }
+
+  /** A batch's messages enter long before their call, and only the order of the calls tells of an outage. */
+  noteCallStart(deliveries: readonly Delivery[]): void {
+    const run = this.circuit.startRun();
+    for (const delivery of deliveries) (this.batchCalls ??= new WeakMap()).set(delivery, run);
   }
 
   /** The step outside the slots: it keeps a message, without a slot, for as long as the breaker is open. */
@@ -85,11 +107,12 @@ export class Breaker {
   /** The step inside the slots: it starts nothing but probes while the breaker is open, and counts outcomes. */
   readonly watch: Step = (next) => (delivery, done) => {
     if (delivery.reply) return next(delivery, done);
-    if (this.isOpen && !this.prober.probes.has(delivery)) return done(BREAKER_OPEN);
-    const run = this.circuit.startRun();
+    if (this.turnsBack(delivery)) return done(BREAKER_OPEN);
+    const entered = this.circuit.startRun();
     this.running++;
     next(delivery, (failure) => {
       this.running--;
+      const run = Math.max(entered, this.batchCalls?.get(delivery) ?? 0);
       if (failure && mayBeOutage(failure) && !delivery.isSettled) {
         this.lastError = failure.error;
         this.historyOf(delivery).failedRun = run;

@@ -2,9 +2,6 @@ import { nominalDelay } from '../../../common/backoff.js';
 import type { Clock, Timer } from '../../../common/clock.js';
 import type { Delivery } from '../delivery.js';
 
-/** Several, so that a good message is found soon even among many bad ones. */
-const PROBES_AT_ONCE = 5;
-
 /** Keeps the messages that wait for an open breaker, and sends a few ahead as probes, with back-off. */
 export class Prober {
   /** Longest waiting first. */
@@ -13,6 +10,7 @@ export class Prober {
   private timer: Timer | undefined;
 
   constructor(
+    private readonly probesAtOnce: number,
     private readonly backoff: { readonly delay: number; readonly maxDelay: number },
     private readonly clock: Clock,
     private readonly beforeRound: () => void,
@@ -54,7 +52,7 @@ export class Prober {
   private probe(round: number): void {
     this.start(round + 1);
     this.beforeRound();
-    for (const delivery of this.choose(PROBES_AT_ONCE - this.probes.size)) {
+    for (const delivery of this.choose(this.probesAtOnce - this.probes.size)) {
       this.probes.add(delivery);
       this.wake(delivery);
     }

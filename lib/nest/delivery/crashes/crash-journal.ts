@@ -28,13 +28,14 @@ export class CrashJournal {
    * journal cannot be read there are none, so messages run as they would without `maxCrashes`.
    */
   async crashesOf(message: string, asOf: number): Promise<RunStarted[]> {
-    try {
-      const runs = await this.reader.read(this.queue, asOf);
-      return runs.filter((run) => run.message === message && run.process !== this.process);
-    } catch (error) {
-      if (!this.isClosed) this.onError(error);
-      return [];
-    }
+    return (await this.unfinishedRuns(asOf)).filter((run) => run.message === message);
+  }
+
+  /** For each of those crashes, how many messages were running at it. */
+  async crashSizesOf(message: string, asOf: number): Promise<number[]> {
+    const runs = await this.unfinishedRuns(asOf);
+    const processes = new Set(runs.filter((run) => run.message === message).map(({ process }) => process));
+    return [...processes].map((process) => runs.filter((run) => run.process === process).length);
   }
 
   /** Resolves to the id of the run, once the broker has the record. */
@@ -68,5 +69,14 @@ export class CrashJournal {
     this.isClosed = true;
     this.reader.cancelTidying(this.queue);
     if (this.lastWrite) await finishesWithin(CLOSE_WAIT_MS, this.lastWrite);
+  }
+
+  private async unfinishedRuns(asOf: number): Promise<RunStarted[]> {
+    try {
+      return (await this.reader.read(this.queue, asOf)).filter((run) => run.process !== this.process);
+    } catch (error) {
+      if (!this.isClosed) this.onError(error);
+      return [];
+    }
   }
 }

@@ -20,6 +20,8 @@ export function maxCrashes(
   journal: CrashJournal,
   isolation: Isolation,
   deadLetters: DeadLetters,
+  /** For a batch handler, which halves its suspects first: whether a message has a call to itself. */
+  isCalledAlone?: (delivery: Delivery) => boolean,
 ): Step {
   function isGuilty(unfinished: readonly RunStarted[]): boolean {
     return countCrashes(unfinished) >= limit && unfinished.some(({ alone }) => alone);
@@ -39,7 +41,7 @@ export function maxCrashes(
     if (delivery.isSettled) return undefined;
 
     // Most redeliveries follow a restart or a lost connection, and need not wait for each other.
-    const alone = earlier.length > 0 || limit <= 2;
+    const alone = isCalledAlone ? isCalledAlone(delivery) : earlier.length > 0 || limit <= 2;
     const leave = await new Promise<() => void>((resolve) => isolation.enter(alone, resolve));
     const ended: string[] = [];
     try {

@@ -12,18 +12,40 @@ import { refusePromise } from '../user-functions.js';
 /** Gives a message's key, or `undefined` for a message that has no place in any order. */
 export type KeyReader = (delivery: Delivery) => Eventually<string | undefined>;
 
+/** Sends a message down the pipeline when the order of its key allows. */
+export type KeyedNext = (key: string | undefined, delivery: Delivery, next: Next, done: Done) => void;
+
+/** Reads each message's key, and passes the messages to `inTurn` in the order of their arrival. */
+export function orderBy(keyOf: KeyReader, inTurn: KeyedNext, onNoKeys: () => void): Step {
+  // A deserializer may take longer for one message than for the next.
+  const arrivals = new Sequence();
+  let isFirstMessage = true;
+
+  return (next) => (delivery, done) =>
+    arrivals.add(
+      () => keyOf(delivery),
+      (key) => {
+        // Once a message has had a key, one without is no sign of a mistake.
+        if (isFirstMessage && key === undefined) onNoKeys();
+        isFirstMessage = false;
+        inTurn(key, delivery, next, done);
+      },
+      (error) => {
+        // Without its key it could overtake others, so it is not run. The decode step reports this.
+        delivery.unreadable = { error };
+        inTurn(undefined, delivery, next, done);
+      },
+    );
+}
+
 /**
  * Runs the messages of one key one at a time, each until it is settled. A key stays locked across a reconnect,
  * so a redelivery waits for the handler that is still running.
  */
-export function orderBy(keyOf: KeyReader, onNoKeys: () => void): Step {
+export function oneAtATime(): KeyedNext {
   const locks = new Map<string, Semaphore>();
-  // A deserializer may take longer for one message than for the next.
-  const arrivals = new Sequence();
-
-  let isFirstMessage = true;
-
-  const inTurn = (key: string, delivery: Delivery, next: Next, done: Done): void => {
+  return (key, delivery, next, done) => {
+    if (key === undefined) return next(delivery, done);
     const lock = locks.get(key) ?? new Semaphore(1);
     locks.set(key, lock);
     delivery.order = 'queued';
@@ -37,23 +59,6 @@ export function orderBy(keyOf: KeyReader, onNoKeys: () => void): Step {
     };
     lock.acquire(delivery, run, done);
   };
-
-  return (next) => (delivery, done) =>
-    arrivals.add(
-      () => keyOf(delivery),
-      (key) => {
-        // Once a message has had a key, one without is no sign of a mistake.
-        if (isFirstMessage && key === undefined) onNoKeys();
-        isFirstMessage = false;
-        if (key === undefined) next(delivery, done);
-        else inTurn(key, delivery, next, done);
-      },
-      (error) => {
-        // Without its key it could overtake others, so it is not run. The decode step reports this.
-        delivery.unreadable = { error };
-        next(delivery, done);
-      },
-    );
 }
 
 /** The warning for a subscription whose messages have had no key. */
