@@ -55,6 +55,8 @@ const TRAITS = {
   showsJmsGroups: row(true, true, false, true),
   /** The largest frame that it takes, in bytes. Infinity where no test goes that far. */
   maxFrameSize: row(Infinity, Infinity, Infinity, Infinity),
+  /** Whether the account that may not send is also refused a reply to a temporary queue. */
+  forbidsReaderToReply: row(false, true, false, true),
   checksLogins: row(false, true, true, true),
   /** If not, `forbidden()` only refuses a SEND, and a broken selector gets a SUBSCRIBE refused. */
   forbidsSubscribing: row(true, true, false, false),

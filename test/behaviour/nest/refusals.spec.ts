@@ -163,7 +163,7 @@ describe('a refused reply is logged, and ends no session of a handler,', () => {
   it('if it goes to a forbidden queue', () =>
     refuse(broker.url, (queue) => sendRaw(broker.url, queue, '{}', { 'reply-to': broker.forbidden() })));
 
-  if (broker.traits.checksLogins) {
+  if (broker.traits.forbidsReaderToReply) {
     it('if the account may not reply', () => {
       const caller = newClient({ url: broker.url });
       const call = async (queue: string) => void caller.send(queue, {}).subscribe({ error: () => undefined });

@@ -94,7 +94,7 @@ describe.each([
 
     isMended = true;
     const queue = `/queue/${address}.${ours}.dlq`;
-    await replayDeadLetters(queue, { url: broker.url, jmsNames });
+    await replayDeadLetters(queue, { connection: { url: broker.url, jmsNames } });
     await eventually(() => expect(handler.seen()).toEqual(['order', 'order']));
     expect(await depthOf(theirs)).toBe(0);
   });

@@ -2,8 +2,7 @@ import { once } from 'node:events';
 import { expect, it } from '@jest/globals';
 import type { StompContext } from '../../../lib/index.js';
 import { last, newClient, newQueue, onEvent, proxyTo, range, serve } from '../../behaviour/nest/harness.js';
-import { declareQueues, eventually, useBroker, type BrokerFamily } from '../../support/index.js';
-import { manage } from '../artemis/management.js';
+import { declareQueues, eventually, RawPeer, useBroker, type BrokerFamily } from '../../support/index.js';
 
 const broker = useBroker();
 const nameOf = (queue: string) => queue.slice('/queue/'.length);
@@ -19,13 +18,20 @@ const DECLARE: Partial<Record<BrokerFamily, (queue: string) => Promise<unknown>>
   },
   activemq: (queue) => declareQueues(broker, queue),
   async artemis(queue) {
-    await declareQueues(broker, queue);
-    await manage(
-      broker.url,
-      'broker',
-      'updateQueue',
-      JSON.stringify({ name: nameOf(queue), exclusive: true }),
-    );
+    const call = {
+      destination: 'activemq.management',
+      _AMQ_ResourceName: 'broker',
+      _AMQ_OperationName: 'createQueue',
+    };
+    const settings = {
+      name: nameOf(queue),
+      'routing-type': 'ANYCAST',
+      'auto-create-address': true,
+      exclusive: true,
+    };
+    await (
+      await RawPeer.connect(broker.url)
+    ).request('SEND', call, JSON.stringify([JSON.stringify(settings)]));
   },
 };
 

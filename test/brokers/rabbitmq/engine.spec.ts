@@ -136,14 +136,13 @@ describe('the engine on RabbitMQ', () => {
     expect(await contents(connection, `/queue/${name}`)).toEqual([]);
   });
 
-  it('gets back what was unacknowledged at an unsubscribe only when the session ends', async () => {
+  it('gets back what was unacknowledged at an unsubscribe, while the session goes on', async () => {
     const [connection, other] = [await connect({ url: broker.url }), await connect({ url: broker.url })];
     const subscription = await connection.subscribe(newQueue(), INDIVIDUAL);
     await connection.send(subscription.destination, 'held');
     await next(subscription);
     await subscription.unsubscribe();
-    expect(await contents(other, subscription.destination)).toEqual([]);
-    await connection.close();
     expect((await next(await other.subscribe(subscription.destination))).text()).toBe('held');
+    expect(connection.connected).toBe(true);
   });
 });
