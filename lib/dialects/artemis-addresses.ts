@@ -14,6 +14,8 @@ export const TOPIC = '/topic/';
 
 /** How a JMS client writes its `reply-to`. A SEND would take all of it for the name. */
 const JMS_PREFIX = /^(?:temp-)?(queue|topic):\/\//;
+/** `address::queue`, with a prefix of either form. */
+const NAMED_QUEUE = /^(?:\/(?:queue|topic)\/|(?:queue|topic):\/\/)[^*>#,?]+::[^*>#,?]+$/;
 const WILDCARD_WORD = /(?<=^|^\/topic\/|\.)[*#](?=\.|$)/g;
 
 /** Without a routing type, a stock broker makes a topic of every address, and drops what nobody awaits. */
@@ -42,6 +44,16 @@ export function groupQueueName(topic: string, group: string): string {
 export function groupQueueAddress(topic: string, group: string): string {
   const pattern = spellWildcard(topic, '#');
   return `${pattern.replace(WILDCARD_WORD, 'any')}::${groupQueueName(pattern, group)}`;
+}
+
+/**
+ * For a subscription to `address::queue`: where to send a message for that queue alone. The broker finds the queue of
+ * a SUBSCRIBE under any address, but drops a SEND to the wrong one. `message` shows whether the address has a prefix.
+ */
+export function namedQueueAddress(subscribed: string, message: StompHeaders = {}): string | undefined {
+  if (!NAMED_QUEUE.test(subscribed)) return undefined;
+  const hasNoPrefix = message.destination?.startsWith('/') === false;
+  return hasNoPrefix ? subscribed.replace(/^\/(queue|topic)\//, '$1://') : subscribed;
 }
 
 export function isDurableSubscription(headers: StompHeaders = {}): boolean {

@@ -5,6 +5,7 @@ import {
   hasWildcard,
   isDurableSubscription,
   isFromQueue,
+  namedQueueAddress,
   REPLIES,
   routedAddressOf,
   startsWithWildcard,
@@ -48,9 +49,9 @@ export const artemisSubscribing = {
   durableQueue,
   mayCreateGroupQueue,
   groupQueueAddress,
-  // `address::queue` names one queue, also on a topic.
-  requeueAddress: (subscribed) =>
-    /^\/topic\/[^*>#,?]+::[^*>#,?]+$/.test(subscribed) ? subscribed : generic.requeueAddress(subscribed),
+  namedQueueAddress,
+  requeueAddress: (subscribed, message) =>
+    namedQueueAddress(subscribed, message) ?? generic.requeueAddress(subscribed),
   renamedHeaders: new Map([['JMSXGroupID', ARTEMIS_WINDOW.groupHeader]]),
   // DISCONNECT alone counts as a failed delivery of the oldest message, and leaves the reply address behind.
   unsubscribesBeforeDisconnect: true,

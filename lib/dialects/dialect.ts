@@ -142,6 +142,8 @@ export interface Dialect extends SendingRules {
   readonly refusesLateReplies?: boolean;
   /** A version of STOMP at which an ERROR does not end the session, where it does at the latest. */
   readonly versionThatSurvivesErrors?: StompVersion;
+  /** For a subscription that names one of an address's queues: the address that reaches that queue alone. */
+  namedQueueAddress?(subscribed: string, message: StompHeaders): string | undefined;
   /** The address that puts a message back into the queue subscribed to, and nowhere else. */
   requeueAddress(subscribed: string, message?: StompHeaders): string | undefined;
   readonly copies: CopyRules;

@@ -95,9 +95,10 @@ function failureHeaders(message: StompMessage, destination: string, failure: Las
     throw new StompError('STOMP_INVALID_OPTION', `Cannot dead-letter: ${problem}. Change "deadLetter".`);
   }
   const { group, destination: subscribed } = message.source.spec;
+  const exact = message.source.dialect.namedQueueAddress?.(subscribed, message.headers) ?? subscribed;
   const isExact = group === undefined && !/[*#>,]/.test(subscribed);
   return {
-    [FAILURE_HEADERS.origin]: isExact ? subscribed : cut(message.destination, MAX_REASON_LENGTH),
+    [FAILURE_HEADERS.origin]: isExact ? exact : cut(message.destination, MAX_REASON_LENGTH),
     [FAILURE_HEADERS.reason]: oneLine(failure.reason, MAX_REASON_LENGTH),
     [FAILURE_HEADERS.errorType]: failure.errorType && oneLine(failure.errorType, MAX_ERROR_TYPE_LENGTH),
     [FAILURE_HEADERS.attempts]: String(failure.attempts),

@@ -34,9 +34,13 @@ it('dead-letters a request whose reply to a durable queue was never confirmed', 
   request({ 'reply-to': '/queue/answers' });
   await session.next('ACK');
 
-  const sent = session.frames.filter(({ command }) => command === 'SEND');
-  expect(sent.map(({ headers }) => headers.destination)).toEqual(['/queue/answers', '/queue/sum.dlq']);
-  expect(sent[1]!.headers['x-error-message']).toMatch(/did not confirm the message to \/queue\/answers/);
+  const sendsOn = ({ frames }: typeof session) => frames.filter(({ command }) => command === 'SEND');
+  const sent = sendsOn(session);
+  expect(sent.map(({ headers }) => headers.destination)).toEqual(['/queue/sum.dlq']);
+  expect(sendsOn(peer.sessions.at(-1)!).map(({ headers }) => headers.destination)).toEqual([
+    '/queue/answers',
+  ]);
+  expect(sent[0]!.headers['x-error-message']).toMatch(/did not confirm the message to \/queue\/answers/);
 });
 
 it("keeps the reply to a redelivered request off RabbitMQ's consuming session, which it may have ended", async () => {
