@@ -34,7 +34,7 @@ export function describeConnection({
     name: options.name,
     brokers: engine.endpoints.map(({ label, vhost }) => ({ url: label, vhost })),
     namespace: options.namespace,
-    jmsNames: (options as { jmsNames?: boolean }).jmsNames,
+    jmsNames: options.jmsNames,
     clientId: engine.connectHeaders['client-id'],
     subscriptions: subscriptions.map(describeSubscription),
     sends: describeSends(options),

@@ -47,12 +47,12 @@ function describeHandler(handler: Handler, kind: 'event' | 'request'): StompHand
 
 function resolvedOptionsOf(config: HandlerConfig): StompResolvedOptions {
   const { prefetch, concurrency, headers, timeout, orderBy, breaker, maxCrashes, rateLimit, batch } = config;
-  const { attempts, delay, multiplier, maxDelay, schedule } = config.retry;
+  const { attempts, delay, multiplier, maxDelay, schedule, inProcess } = config.retry;
   return {
     prefetch,
     concurrency,
     ack: config.isManual ? 'manual' : 'auto',
-    retry: { attempts, delay: schedule ? 'function' : delay, multiplier, maxDelay },
+    retry: { attempts, delay: schedule ? 'function' : delay, multiplier, maxDelay, inProcess },
     headers,
     // `describeStomp` turns these into JSON.
     ...({ timeout, orderBy, breaker, maxCrashes, rateLimit, batch } as object),

@@ -68,7 +68,13 @@ export interface StompResolvedOptions {
   /** How messages are settled. */
   ack: 'auto' | 'manual';
   /** The schedule of retries. */
-  retry: { attempts: number | 'Infinity'; delay: number | 'function'; multiplier: number; maxDelay: number };
+  retry: {
+    attempts: number | 'Infinity';
+    delay: number | 'function';
+    multiplier: number;
+    maxDelay: number;
+    inProcess: boolean;
+  };
   /** The further headers of the SUBSCRIBE. */
   headers: Record<string, string>;
   /** The other options, such as `timeout` and `breaker`, where they are on. */

@@ -87,3 +87,8 @@ export interface HandlerConfig {
 export function labelOf({ destination, group }: Pick<HandlerConfig, 'destination' | 'group'>): string {
   return group ? `${destination} (${group})` : destination;
 }
+
+/** True if the subscription promises to handle events in order. */
+export function keepsOrder({ eventHandlers, isSequential, orderBy }: HandlerConfig): boolean {
+  return eventHandlers.length > 0 && (isSequential || orderBy !== undefined);
+}

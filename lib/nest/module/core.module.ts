@@ -15,7 +15,7 @@ import { StompRegistry } from './registry.js';
 import { StompHealthIndicator } from './stomp.health.js';
 
 /** How long after the start-up hooks the application has to start its microservice without a warning. */
-const START_WAIT = 2000;
+const START_WAIT_MS = 2000;
 
 /** What all connections of an application share. Its start-up hook is the application's first. */
 @Global()
@@ -53,7 +53,7 @@ export class StompLifecycleModule
   onApplicationBootstrap(): void {
     this.registry.application.enter('ready');
     const check = (): void => warnOfForgottenSteps(this.modules, [...this.registry.servers.values()]);
-    this.startCheck = setTimeout(check, START_WAIT).unref();
+    this.startCheck = setTimeout(check, START_WAIT_MS).unref();
   }
 
   async onModuleDestroy(): Promise<void> {

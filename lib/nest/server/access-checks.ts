@@ -1,3 +1,4 @@
+import type { LoggerService } from '@nestjs/common';
 import { finishesWithin } from '../../common/waiting.js';
 import type { StompConnection } from '../../engine/internal.js';
 import { StompError } from '../../protocol/error.js';
@@ -12,17 +13,17 @@ import {
   type Need,
 } from './broker-needs.js';
 
-/** How long `listen()` waits for the warnings. On a slow broker, they are logged after it has resolved. */
+/** How long `listen()` waits for the warnings. On a slow broker, they are logged later. */
 const WARNING_WAIT_MS = 1000;
 
 /** Warns of the queues and rights that a running server will miss later, such as a dead-letter queue. */
 export async function warnOfUnmetNeeds(
   connection: StompConnection,
   needs: readonly Need[],
-  warn: (message: string) => void,
+  logger: LoggerService,
 ): Promise<void> {
   const warning = findUnmetNeeds(connection, needs).then((unmet) => {
-    for (const { message } of unmet.filter(isProblem)) warn(message);
+    for (const { message } of unmet.filter(isProblem)) logger.warn(message);
   });
   await finishesWithin(WARNING_WAIT_MS, warning);
 }

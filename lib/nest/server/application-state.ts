@@ -1,7 +1,7 @@
 import { Emitter } from '../../common/emitter.js';
 
 /** How long a started server waits for the start-up hooks to begin. Some applications never call `init()`. */
-const INIT_WAIT = 2000;
+const INIT_WAIT_MS = 2000;
 
 type Phase = 'created' | 'initializing' | 'ready' | 'exiting';
 
@@ -25,6 +25,6 @@ export class ApplicationState extends Emitter<{ change: () => void }> {
 
   onServerStarted(): void {
     if (this.phase === 'created')
-      setTimeout(() => this.phase === 'created' && this.enter('ready'), INIT_WAIT).unref();
+      setTimeout(() => this.phase === 'created' && this.enter('ready'), INIT_WAIT_MS).unref();
   }
 }

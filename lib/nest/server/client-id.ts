@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { isDurableSubscription, type StompConnectionOptions } from '../../engine/internal.js';
-import type { HandlerConfig } from '../delivery/handler-config.js';
+import { keepsOrder, type HandlerConfig } from '../delivery/handler-config.js';
 import type { TransportSettings } from '../settings.js';
 
 /**
@@ -13,15 +13,12 @@ export function consumingOptionsOf(
   { options, engine }: TransportSettings,
   configs: readonly HandlerConfig[],
 ): StompConnectionOptions {
-  const keepsOrder = configs.some(
-    ({ eventHandlers, isSequential, orderBy }) =>
-      eventHandlers.length > 0 && (isSequential || orderBy !== undefined),
-  );
   // Without our heart-beats, the broker might never notice the cut.
   const sendsHeartbeats = engine.endpoints.every(({ heartbeat }) => heartbeat.outgoing > 0);
   // A random id would give a durable subscription a new name at each start.
   const needsOwnId = configs.some(({ headers }) => isDurableSubscription(headers));
-  if (!keepsOrder || !sendsHeartbeats || needsOwnId || 'client-id' in engine.connectHeaders) return options;
+  if (!configs.some(keepsOrder) || !sendsHeartbeats || needsOwnId || 'client-id' in engine.connectHeaders)
+    return options;
   return {
     ...options,
     connectHeaders: { ...options.connectHeaders, 'client-id': `nestjs-stomp-${randomUUID()}` },

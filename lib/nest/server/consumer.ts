@@ -1,77 +1,28 @@
-import type { AsyncResource } from 'node:async_hooks';
 import { finishesWithin } from '../../common/waiting.js';
-import {
-  toOutgoing,
-  type InflationBudget,
-  type StompConnection,
-  type StompMessage,
-  type StompSubscription,
-} from '../../engine/internal.js';
+import type { StompMessage, StompSubscription } from '../../engine/internal.js';
 import { pickHeaders, withPropagatedHeaders } from '../../messaging/propagation.js';
-import { messageOf, StompError } from '../../protocol/error.js';
+import { StompError } from '../../protocol/error.js';
 import type { Failure } from '../context/failure.js';
-import { Batcher } from '../delivery/batch/batcher.js';
-import { Breaker } from '../delivery/breaker/breaker.js';
-import { CopySender } from '../delivery/copy-sender.js';
-import { CrashJournal } from '../delivery/crashes/crash-journal.js';
-import type { JournalReader } from '../delivery/crashes/journal-reader.js';
-import { DeadLetters } from '../delivery/dead-letters.js';
+import type { Breaker } from '../delivery/breaker/breaker.js';
 import { Delivery } from '../delivery/delivery.js';
 import { labelOf, type HandlerConfig } from '../delivery/handler-config.js';
-import { PayloadReader } from '../delivery/payload-reader.js';
-import { buildPipeline, type PipelineParts } from '../delivery/pipeline.js';
+import { buildPipeline } from '../delivery/pipeline.js';
 import { Semaphore } from '../delivery/semaphore.js';
-import { Slots } from '../delivery/slots.js';
 import type { Next } from '../delivery/step.js';
-import { SubscriptionStatus, type Obstacle } from '../delivery/subscription-status.js';
-import { Throttle } from '../delivery/throttle/throttle.js';
-import type { StompOptions } from '../options.js';
-import type { Publisher } from '../sending/publisher.js';
-import type { StartGate } from './start-gate.js';
-
-type SharedParts =
-  | 'clock'
-  | 'codec'
-  | 'connections'
-  | 'events'
-  | 'invoker'
-  | 'identity'
-  | 'isolation'
-  | 'reporter'
-  | 'telemetry';
-
-/** What the consumers of one server share. */
-export interface ConsumerServices extends Pick<PipelineParts, SharedParts> {
-  readonly options: StompOptions;
-  readonly journalReader: JournalReader;
-  readonly connection: StompConnection;
-  readonly publisher: Publisher;
-  readonly budget: InflationBudget;
-  readonly gate: StartGate;
-  /** The asynchronous context of `listen()`. Each delivery's own context starts from it. */
-  readonly origin: AsyncResource;
-  /** True while the application's start-up hooks have yet to finish. */
-  readonly isInitializing: () => boolean;
-  /** True between `pause()` and `resume()`. */
-  readonly isPaused: (destination: string) => boolean;
-}
+import type { Obstacle, SubscriptionStatus } from '../delivery/subscription-status.js';
+import { createParts, type ConsumerParts } from './consumer-parts.js';
+import type { ConsumerServices } from './services.js';
 
 /** One subscription. It sends each message down the pipeline, and knows which are still on their way. */
 export class Consumer {
   /** How many messages its handlers have succeeded with. */
   handled = 0;
-  readonly breaker: Breaker | undefined;
-  readonly status: SubscriptionStatus;
+  /** The messages that are on their way through the pipeline. */
+  readonly deliveries = new Set<Delivery>();
+  private readonly parts: ConsumerParts;
+  private readonly draining = new AbortController();
   private subscription: StompSubscription | undefined;
   private isStarted = false;
-  readonly deliveries = new Set<Delivery>();
-  private readonly draining = new AbortController();
-  private readonly batcher: Batcher | undefined;
-  private readonly slots: Slots;
-  private readonly copies: CopySender;
-  private readonly deadLetters: DeadLetters;
-  private readonly throttle: Throttle;
-  private readonly journal: CrashJournal | undefined;
   /** Where events wait for the application's start-up hooks. */
   private readonly startUp = new Semaphore(
     Infinity,
@@ -84,49 +35,19 @@ export class Consumer {
     readonly config: HandlerConfig,
     private readonly services: ConsumerServices,
   ) {
-    const { logger } = services.reporter;
-    this.status = new SubscriptionStatus((counter, amount) =>
-      services.telemetry.count(counter, config, amount),
-    );
-    this.slots = new Slots(config.concurrency, () => this.mayStart);
-    this.copies = new CopySender(config, {
-      publisher: services.publisher,
-      warn: (message) => void logger.warn(message),
-      endSession: (reason) => services.connection.endSession(reason),
-    });
-    const { reporter, telemetry } = services;
-    this.deadLetters = new DeadLetters(config, this.copies, { reporter, telemetry, status: this.status });
-    this.throttle = new Throttle(config, {
-      clock: services.clock,
-      copies: this.copies,
-      reporter,
-      status: this.status,
+    this.parts = createParts(config, services, {
+      deliveries: this.deliveries,
       draining: this.draining.signal,
-      // A batch that has begun to fill runs in spite of a pause.
-      mayStart: () => config.batch !== undefined || this.mayStart,
+      mayStart: () => this.mayStart,
     });
-    this.journal = config.crashJournal === undefined ? undefined : this.createJournal(config.crashJournal);
-    this.breaker =
-      config.breaker &&
-      new Breaker(config, config.breaker, {
-        copies: this.copies,
-        logger,
-        draining: this.draining.signal,
-        deliveries: this.deliveries,
-        clock: services.clock,
-        onChange: (isOpen) => this.status.count('openBreakers', isOpen ? 1 : -1),
-      });
-    this.batcher =
-      config.batch &&
-      new Batcher(config, config.batch, {
-        clock: services.clock,
-        telemetry,
-        origin: services.origin,
-        breaker: this.breaker,
-        throttle: this.throttle,
-        draining: this.draining.signal,
-        mayStart: () => this.mayStart,
-      });
+  }
+
+  get status(): SubscriptionStatus {
+    return this.parts.status;
+  }
+
+  get breaker(): Breaker | undefined {
+    return this.parts.breaker;
   }
 
   /** Why the subscription is not making progress. Undefined while it is active. */
@@ -134,7 +55,7 @@ export class Consumer {
     const label = labelOf(this.config);
     if (!this.subscription?.active) return { state: 'down', reason: `The subscription to ${label} is down.` };
     if (this.isDraining) return { state: 'paused', reason: `The subscription to ${label} is closing.` };
-    const blockage = this.deadLetters.blockage(this.deliveries);
+    const blockage = this.parts.deadLetters.blockage(this.deliveries);
     if (blockage) return { state: 'down', reason: blockage };
     const { obstacle } = this.status;
     if (obstacle) return obstacle;
@@ -166,13 +87,12 @@ export class Consumer {
 
   /** The broker starts sending, but nothing is handled before `start()`. */
   async subscribe(): Promise<void> {
-    const { services, config, slots, copies, deadLetters, breaker, throttle, journal, status } = this;
-    const { connection, codec, budget, gate } = services;
+    const { services, config, parts } = this;
+    const { connection, gate } = services;
     const { destination, prefetch, group, selector, headers, deadLetter, crashJournal } = config;
     const pipeline = buildPipeline(config, {
-      ...{ ...services, slots, copies, deadLetters, breaker, throttle, journal, status },
-      batcher: this.batcher,
-      payloads: new PayloadReader(codec.decoderFor(destination, config.timeout), budget),
+      ...services,
+      ...parts,
       hasDeliveryLimit: connection.dialect === undefined || 'isNearDeliveryLimit' in connection.dialect,
       holdHandlers: gate.holdUntil,
     });
@@ -192,15 +112,15 @@ export class Consumer {
   /** Starts the messages that may be started now. */
   dispatch(): void {
     this.startUp.admit();
-    this.throttle.admit();
-    this.slots.admit();
-    this.batcher?.dispatchSoon();
+    this.parts.throttle.admit();
+    this.parts.slots.admit();
+    this.parts.batcher?.dispatchSoon();
   }
 
   /** Lets go of the messages that the broker will deliver again, and tells their handlers. */
   onDisconnect(reason: StompError): void {
     for (const delivery of [...this.deliveries]) delivery.interrupt();
-    this.journal?.endOpenRuns();
+    this.parts.journal?.endOpenRuns();
     this.abortHandlers(reason);
   }
 
@@ -215,7 +135,7 @@ export class Consumer {
   }
 
   async close(): Promise<void> {
-    await this.journal?.close();
+    await this.parts.journal?.close();
   }
 
   /** A drain overrides every pause, for the sake of a plain topic's messages, which the broker would forget. */
@@ -281,15 +201,5 @@ export class Consumer {
 
   private abortHandlers(reason: StompError): void {
     for (const delivery of [...this.deliveries]) delivery.running?.abort(reason);
-  }
-
-  private createJournal(queue: string): CrashJournal {
-    const { journalReader, publisher, reporter, connection } = this.services;
-    const write = async (record: object): Promise<void> =>
-      publisher.confirm(toOutgoing(queue, JSON.stringify(record), {}, connection.settings.maxFrameSize));
-    return new CrashJournal(queue, journalReader, write, (error) => {
-      const problem = `maxCrashes cannot count the crashes of ${labelOf(this.config)}, for which it needs ${queue}`;
-      reporter.warnOnce(problem, messageOf(error));
-    });
   }
 }

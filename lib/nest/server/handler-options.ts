@@ -9,7 +9,7 @@ import type { StompHandlerOptions, StompOptions, StompRetryOptions } from '../op
 import { HANDLER_CHECKS } from '../settings.js';
 import { withBatches } from './batch-options.js';
 
-const HOUR = 3_600_000;
+const HOUR_MS = 3_600_000;
 const BREAKER_DEFAULTS = { failures: 5, delay: 250, maxDelay: 5000, giveUpAfter: 300_000, maxHold: 600_000 };
 const EXTRAS_CHECKS = {
   ...HANDLER_CHECKS,
@@ -174,7 +174,7 @@ function toRetryConfig({
     inProcess,
     delay: given,
     multiplier,
-    maxDelay: maxDelay ?? Math.max(given, HOUR),
+    maxDelay: maxDelay ?? Math.max(given, HOUR_MS),
     schedule: undefined,
   };
 }

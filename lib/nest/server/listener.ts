@@ -1,33 +1,14 @@
-import { AsyncResource } from 'node:async_hooks';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { InflationBudget, StompConnection } from '../../engine/internal.js';
+import type { StompConnection } from '../../engine/internal.js';
 import { StompError } from '../../protocol/error.js';
-import { Codec, type Packet } from '../../messaging/codec.js';
-import { Isolation } from '../delivery/crashes/isolation.js';
-import { JournalReader } from '../delivery/crashes/journal-reader.js';
-import { labelOf, type HandlerConfig } from '../delivery/handler-config.js';
-import type { Invoker } from '../delivery/invocation.js';
-import type { Reporter } from '../reporter.js';
-import { ServerConnections } from '../sending/connections.js';
-import { EventSender } from '../sending/event-sender.js';
-import { Publisher } from '../sending/publisher.js';
+import { keepsOrder, labelOf, type HandlerConfig } from '../delivery/handler-config.js';
+import type { ServerConnections } from '../sending/connections.js';
 import type { TransportSettings } from '../settings.js';
-import { Telemetry } from '../telemetry/telemetry.js';
 import { requireSubscribable, warnOfUnmetNeeds, withOtherProblems } from './access-checks.js';
 import { laterNeedsOf } from './broker-needs.js';
-import { consumingOptionsOf } from './client-id.js';
-import { Consumer, type ConsumerServices } from './consumer.js';
-import { LongRuns } from './long-runs.js';
-import { StartGate } from './start-gate.js';
-import { statsOf, type StompSubscriptionStats } from './stats.js';
-
-const MONITOR_INTERVAL_MS = 1000;
-
-/** What a listener asks of the `ServerStomp` that has made it. */
-export interface ServerHooks extends Pick<ConsumerServices, 'isInitializing' | 'isPaused'> {
-  /** Calls the dispatch hook of the same connection's client. */
-  readonly onDispatch: ((packet: Packet) => void) | undefined;
-}
+import { Consumer } from './consumer.js';
+import { startMonitoring } from './monitoring.js';
+import { createServices, type ConsumerServices, type ServerParts } from './services.js';
 
 /** A server from `listen()` to `close()`: its connections and its consumers. */
 export class Listener {
@@ -42,52 +23,15 @@ export class Listener {
   private isDisconnecting = false;
   private deadline = 0;
 
-  constructor(
-    settings: TransportSettings,
-    configs: readonly HandlerConfig[],
-    private readonly reporter: Reporter,
-    invoker: Invoker,
-    { isInitializing, isPaused, onDispatch }: ServerHooks,
-  ) {
-    const { options, identity } = settings;
-    const connection = (this.connection = new StompConnection(consumingOptionsOf(settings, configs)));
-    const consumesEvents = configs.some(({ eventHandlers }) => eventHandlers.length > 0);
-    const connections = (this.connections = new ServerConnections(
-      connection,
-      consumesEvents,
-      options,
-      (...created) => reporter.follow(...created),
-    ));
-    const publisher = new Publisher(connections);
-    const codec = new Codec(settings, reporter, onDispatch);
-    const telemetry = new Telemetry(settings.options, () => connection.info);
-    this.services = {
-      ...{
-        options,
-        identity,
-        connection,
-        connections,
-        publisher,
-        codec,
-        telemetry,
-        reporter,
-        invoker,
-        isInitializing,
-        isPaused,
-      },
-      clock: settings.clock,
-      origin: new AsyncResource('StompServer'),
-      events: new EventSender(codec, telemetry, (message, done) => publisher.send(message, done)),
-      budget: new InflationBudget(),
-      isolation: new Isolation(),
-      journalReader: new JournalReader(options),
-      gate: new StartGate(() => this.dispatch()),
-    };
+  constructor(settings: TransportSettings, configs: readonly HandlerConfig[], server: ServerParts) {
+    this.services = createServices(settings, configs, server, () => this.dispatch());
+    this.connection = this.services.connection;
+    this.connections = this.services.connections;
     this.current = new Set(configs.map((config) => new Consumer(config, this.services)));
 
     const onDisconnect = (error = new StompError('STOMP_CLOSED', 'The server has been closed.')): void =>
       [...this.current, ...this.changing].forEach((consumer) => consumer.onDisconnect(error));
-    connection.on('disconnect', onDisconnect).on('close', onDisconnect);
+    this.connection.on('disconnect', onDisconnect).on('close', onDisconnect);
   }
 
   get consumers(): Consumer[] {
@@ -98,24 +42,21 @@ export class Listener {
     return this.draining !== undefined;
   }
 
-  stats(): StompSubscriptionStats[] {
-    return this.consumers.map(statsOf);
-  }
-
   /** No handler runs unless every subscription has been accepted. */
   async start(): Promise<void> {
     const { consumers } = this;
     const configs = consumers.map(({ config }) => config);
-    const needs = laterNeedsOf(configs, this.services.options);
+    const { options, reporter, telemetry } = this.services;
+    const needs = laterNeedsOf(configs, options);
     await this.connection.open();
+    await warnOfUnmetNeeds(this.connection, needs, reporter.logger);
     await this.subscribeAll(consumers);
-    if (!this.isDraining) this.startMonitoring();
+    if (!this.isDraining) this.stopMonitoring = startMonitoring(this.current, telemetry, reporter.logger);
     for (const consumer of consumers) {
       consumer.start();
       // With all backlogs under way at once, V8 would take every later message for long-lived, at twice the CPU.
       if (consumer.isBusy) await nextTurn();
     }
-    await warnOfUnmetNeeds(this.connection, needs, (warning) => void this.reporter.logger.warn(warning));
   }
 
   /** Adds subscriptions to a running server: all of them, or none. */
@@ -217,10 +158,8 @@ export class Listener {
   }
 
   private endEarly(consumer: Consumer): void {
-    const { eventHandlers, isSequential, orderBy } = consumer.config;
-    const isOrdered = eventHandlers.length > 0 && (isSequential || orderBy !== undefined);
     // Where messages go back only after the UNSUBSCRIBE, another instance could get later ones first.
-    const wouldReorder = isOrdered && this.connection.dialect?.handBack !== undefined;
+    const wouldReorder = keepsOrder(consumer.config) && this.connection.dialect?.handBack !== undefined;
     // No other instance is waiting for the messages of a topic without a group.
     if (this.isDisconnecting || wouldReorder || !consumer.isKeptByBroker) return;
     // If this fails, the DISCONNECT ends the subscription.
@@ -230,21 +169,6 @@ export class Listener {
   private refuseIfDraining(): void {
     if (this.isDraining)
       throw new StompError('STOMP_CLOSED', 'Cannot subscribe: the server is closing or closed.');
-  }
-
-  private startMonitoring(): void {
-    const longRuns = new LongRuns();
-    const gauges = this.services.telemetry.gaugesFor(() => this.stats());
-    const monitor = (): void => {
-      gauges.attach();
-      for (const warning of longRuns.newWarnings(this.current)) this.reporter.logger.warn(warning);
-    };
-    monitor();
-    const timer = setInterval(monitor, MONITOR_INTERVAL_MS).unref();
-    this.stopMonitoring = () => {
-      clearInterval(timer);
-      gauges.detach();
-    };
   }
 }
 

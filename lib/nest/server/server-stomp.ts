@@ -26,7 +26,7 @@ import type { Consumer } from './consumer.js';
 import { bindHandler } from './batch-options.js';
 import { Listener } from './listener.js';
 import type { DeclaredHandler, Registration } from './handler-options.js';
-import type { StompSubscriptionStats } from './stats.js';
+import { statsOf, type StompSubscriptionStats } from './stats.js';
 import { planFurtherSubscriptions, planSubscriptions, type SubscriptionPlan } from './subscriptions.js';
 
 /** Binds a handler to this transport in an application that has several: `@EventPattern('a', STOMP_TRANSPORT)`. */
@@ -151,7 +151,7 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
 
   /** What each subscription of this instance is doing. It is empty before `listen()`. */
   stats(): StompSubscriptionStats[] {
-    return this.#listener?.stats() ?? [];
+    return this.#listener?.consumers.map(statsOf) ?? [];
   }
 
   /** Starts no more messages of a pattern. Those that are running finish, and are acknowledged. */
@@ -257,12 +257,12 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
       { hooks: this.#hooks, ackPolicy: options.ackPolicy, unmasksExceptions },
       this.#reporter,
     );
-    const isInitializing = (): boolean => this.#application?.isInitializing ?? false;
-    const isPaused = (destination: string): boolean => this.#paused.has(destination);
     this.#reporter.start(this.#settings.warnings);
-    this.#listener = new Listener(this.#settings, configs, this.#reporter, invoker, {
-      isInitializing,
-      isPaused,
+    this.#listener = new Listener(this.#settings, configs, {
+      reporter: this.#reporter,
+      invoker,
+      isInitializing: () => this.#application?.isInitializing ?? false,
+      isPaused: (destination) => this.#paused.has(destination),
       onDispatch: this.#onDispatch,
     });
     await Promise.all([this.#listener.start(), ...this.#otherConnections.map((server) => server.#start())]);
