@@ -1,4 +1,5 @@
 import type { Duplex } from 'node:stream';
+import { clockOf, type Clock } from '../common/clock.js';
 import { Emitter } from '../common/emitter.js';
 import { quote } from '../protocol/error.js';
 import { Client, type ClientContext } from './client.js';
@@ -16,20 +17,20 @@ export class StompBroker extends Emitter<StompBrokerEvents> {
   private webSocketListener: Listener | undefined;
   private closed: Promise<void> | undefined;
 
-  private constructor(settings: Settings) {
+  private constructor(settings: Settings, clock: Clock) {
     super();
     this.context = {
       settings,
       events: this,
       memory: new MemoryBudget(settings.maxMemory),
-      router: new Router((message) => this.emit('message', message)),
+      router: new Router((message) => this.emit('message', message), clock),
       onAck: (message) => this.emit('ack', message),
     };
   }
 
   /** Resolves once the broker listens. Rejects with a `StompError` if an option is wrong or a port is taken. */
   static async start(options: StompBrokerOptions = {}): Promise<StompBroker> {
-    const broker = new StompBroker(settingsOf(options));
+    const broker = new StompBroker(settingsOf(options), clockOf(options));
     await broker.listen();
     return broker;
   }
@@ -68,22 +69,26 @@ export class StompBroker extends Emitter<StompBrokerEvents> {
     };
   }
 
-  /** @internal What is not at rest, one line each. A message that no consumer would take is at rest. */
-  outstanding(): string[] {
+  /** @internal The unfinished work, one line each. A message that no consumer would take does not count. */
+  outstanding(
+    kinds: readonly ('queues' | 'delayed' | 'transactions')[] = ['queues', 'delayed', 'transactions'],
+  ): string[] {
     const { router } = this.context;
-    const lines: string[] = [];
+    const queues: string[] = [];
     for (const { info, hasWork } of router.queues) {
       const name = info.group === undefined ? info.destination : `${info.destination} (group ${info.group})`;
-      if (info.unacknowledged > 0) lines.push(`${name}: ${info.unacknowledged} unacknowledged`);
-      if (hasWork) lines.push(`${name}: ${info.depth} waiting for delivery`);
+      if (info.unacknowledged > 0) queues.push(`${name}: ${info.unacknowledged} unacknowledged`);
+      if (hasWork) queues.push(`${name}: ${info.depth} waiting for delivery`);
     }
-    for (const { content, delay } of router.delayed) {
-      lines.push(`${content.destination}: a message delayed by ${delay} ms`);
-    }
-    for (const { session } of this.clients) {
-      for (const id of session?.openTransactions ?? []) lines.push(`transaction ${quote(id)} is open`);
-    }
-    return lines;
+    const openIds = [...this.clients].flatMap(({ session }) => session?.openTransactions ?? []);
+    const lines = {
+      queues,
+      delayed: router.delayed.map(
+        ({ content, delay }) => `${content.destination}: a message delayed by ${delay} ms`,
+      ),
+      transactions: openIds.map((id) => `transaction ${quote(id)} is open`),
+    };
+    return kinds.flatMap((kind) => lines[kind]);
   }
 
   /**
@@ -119,7 +124,10 @@ export class StompBroker extends Emitter<StompBrokerEvents> {
   private async shutDown(): Promise<void> {
     this.context.router.stop();
     for (const client of this.clients) client.close();
-    const farewells = Promise.all([...this.clients].map((client) => client.closed));
-    await Promise.all([this.stompListener.close(farewells), this.webSocketListener?.close(farewells)]);
+    const clientsClosed = Promise.all([...this.clients].map((client) => client.closed));
+    await Promise.all([
+      this.stompListener.close(clientsClosed),
+      this.webSocketListener?.close(clientsClosed),
+    ]);
   }
 }

@@ -7,10 +7,10 @@ import type { StompFrame, StompHeaders, StompVersion } from '../protocol/frame.j
 import { validateFrame } from '../protocol/validation.js';
 import { FrameSocket } from '../socket/frame-socket.js';
 import type { StompBrokerClient, StompBrokerEvents } from './events.js';
-import { checkLogin, connectedHeaders, negotiate, type Agreement } from './handshake.js';
-import { fitHeaders, tidyLegacyFrame } from './headers.js';
-import { LOGIN_TIMEOUT, type Settings } from './options.js';
-import { refusal } from './refusal.js';
+import { checkLogin, connectedHeaders, negotiate, type Negotiated } from './handshake.js';
+import { fitHeaders, normalizeVersion10 } from './headers.js';
+import { LOGIN_TIMEOUT_MS, type Settings } from './options.js';
+import { frameError } from './frame-error.js';
 import { Session, type SessionContext } from './session.js';
 import type { Peer } from './subscription.js';
 
@@ -24,16 +24,16 @@ export interface ClientContext extends SessionContext {
   readonly events: Emitter<StompBrokerEvents>;
 }
 
-/** One socket's life: the login, receipts, the ERROR that ends it, and the session in between. */
+/** One client connection: its login, its session, its receipts, and the ERROR frame that may end it. */
 export class Client implements Peer {
   version: StompVersion = '1.0';
   /** Resolves once the socket is closed. */
   readonly closed: Promise<void>;
   private readonly socket: FrameSocket;
   private readonly loginTimer: NodeJS.Timeout;
-  private admitted: { readonly session: Session; readonly info: StompBrokerClient } | undefined;
+  private loggedIn: { readonly session: Session; readonly info: StompBrokerClient } | undefined;
   /** Frames that followed CONNECT while the login is being checked. */
-  private held: StompFrame[] | undefined;
+  private earlyFrames: StompFrame[] | undefined;
   private closing = false;
   private unreadReceipts = 0;
 
@@ -52,20 +52,20 @@ export class Client implements Peer {
         onFault: (error) => this.refuse(error),
         onDrain: () => this.resume(),
         onClose: (error) => {
-          this.leave(error === undefined ? undefined : connectionLost(error));
+          this.endSession(error === undefined ? undefined : connectionLost(error));
           markClosed();
         },
       },
       { maxFrameSize: context.settings.maxFrameSize, frameByFrame: isWebSocket },
     );
     this.loginTimer = setTimeout(
-      () => this.refuse(refusal(`No CONNECT frame was accepted within ${LOGIN_TIMEOUT} ms.`)),
-      LOGIN_TIMEOUT,
+      () => this.refuse(frameError(`No CONNECT frame was accepted within ${LOGIN_TIMEOUT_MS} ms.`)),
+      LOGIN_TIMEOUT_MS,
     );
   }
 
   get session(): Session | undefined {
-    return this.admitted?.session;
+    return this.loggedIn?.session;
   }
 
   get hasRoom(): boolean {
@@ -86,13 +86,13 @@ export class Client implements Peer {
 
   private receive(frame: StompFrame): void {
     if (this.closing) return;
-    if (this.held) return void this.held.push(frame);
+    if (this.earlyFrames) return void this.earlyFrames.push(frame);
     try {
-      const opens = frame.command === 'CONNECT' || frame.command === 'STOMP';
-      if (opens && this.admitted) throw refusal('This connection is already logged in.');
-      if (opens) this.connect(frame);
-      else if (this.admitted) this.serve(frame, this.admitted.session);
-      else throw refusal(`The first frame must be CONNECT or STOMP, not ${frame.command}.`);
+      const isConnect = frame.command === 'CONNECT' || frame.command === 'STOMP';
+      if (isConnect && this.loggedIn) throw frameError('This connection is already logged in.');
+      if (isConnect) this.connect(frame);
+      else if (this.loggedIn) this.handle(frame, this.loggedIn.session);
+      else throw frameError(`The first frame must be CONNECT or STOMP, not ${frame.command}.`);
     } catch (error) {
       this.refuse(error, receiptFor(frame.headers));
     }
@@ -100,30 +100,30 @@ export class Client implements Peer {
 
   private connect(frame: StompFrame): void {
     const { settings } = this.context;
-    const agreement = negotiate(frame, settings);
-    if (!agreement) {
+    const negotiated = negotiate(frame, settings);
+    if (!negotiated) {
       const version = settings.versions.join(',');
-      const error = refusal(`No version in common. Supported protocol versions are ${version}.`);
+      const error = frameError(`No version in common. Supported protocol versions are ${version}.`);
       return this.refuse(error, { version, ...receiptFor(frame.headers) });
     }
     // Frames that follow in the same read are parsed before the login is checked.
-    this.socket.useVersion(agreement.version, ESCAPING[this.version]);
-    if (!settings.authenticate) return this.admit(agreement);
-    this.held = [];
+    this.socket.useVersion(negotiated.version, ESCAPING[this.version]);
+    if (!settings.authenticate) return this.acceptLogin(negotiated);
+    this.earlyFrames = [];
     this.socket.setPaused(true);
-    checkLogin(agreement.headers, settings.authenticate).then(
-      () => this.admit(agreement),
+    checkLogin(negotiated.headers, settings.authenticate).then(
+      () => this.acceptLogin(negotiated),
       (error) => this.refuse(error, receiptFor(frame.headers)),
     );
   }
 
-  private admit({ version, heartbeat, headers }: Agreement): void {
+  private acceptLogin({ version, heartbeat, headers }: Negotiated): void {
     if (this.closing) return;
     clearTimeout(this.loginTimer);
     const session = new Session(this, this.context);
     const info = { session: session.id, version, headers: { ...headers } };
     delete info.headers.passcode;
-    this.admitted = { session, info };
+    this.loggedIn = { session, info };
 
     this.write('CONNECTED', connectedHeaders(version, session.id, this.context.settings));
     this.version = version;
@@ -132,26 +132,26 @@ export class Client implements Peer {
     this.socket.setPaused(false);
     this.context.events.emit('connect', info);
 
-    const { held = [] } = this;
-    this.held = undefined;
-    for (const frame of held) this.receive(frame);
+    const { earlyFrames = [] } = this;
+    this.earlyFrames = undefined;
+    for (const frame of earlyFrames) this.receive(frame);
   }
 
-  private serve(received: StompFrame, session: Session): void {
-    const frame = this.version === '1.0' ? tidyLegacyFrame(received) : received;
+  private handle(received: StompFrame, session: Session): void {
+    const frame = this.version === '1.0' ? normalizeVersion10(received) : received;
     validateFrame(frame, this.version);
-    const leaves = frame.command === 'DISCONNECT';
-    if (leaves) this.leave();
+    const isDisconnect = frame.command === 'DISCONNECT';
+    if (isDisconnect) this.endSession();
     else session.handle(frame);
     this.confirm(frame.headers);
-    if (leaves) this.close();
+    if (isDisconnect) this.close();
   }
 
   private confirm(headers: StompHeaders): void {
     const receipt = receiptFor(headers);
     if (!receipt) return;
     this.write('RECEIPT', receipt);
-    // Not at the first congestion: a client that reads only between its writes would deadlock.
+    // Reading does not pause at the first congestion, because a client that reads only between writes would deadlock.
     if (this.socket.congested && ++this.unreadReceipts > MAX_UNREAD_RECEIPTS) this.socket.setPaused(true);
   }
 
@@ -169,18 +169,18 @@ export class Client implements Peer {
         ? cause
         : new StompError('STOMP_BROKER_ERROR', `The broker failed: ${messageOf(cause)}`, { cause });
     this.write('ERROR', { message: error.message, ...headers });
-    this.leave(error);
+    this.endSession(error);
     this.close();
   }
 
-  private leave(error?: StompError): void {
-    const { admitted } = this;
+  private endSession(error?: StompError): void {
+    const { loggedIn } = this;
     this.closing = true;
-    this.admitted = undefined;
+    this.loggedIn = undefined;
     clearTimeout(this.loginTimer);
-    if (!admitted) return;
-    admitted.session.close();
-    this.context.events.emit('disconnect', admitted.info, error);
+    if (!loggedIn) return;
+    loggedIn.session.close();
+    this.context.events.emit('disconnect', loggedIn.info, error);
   }
 }
 

@@ -1,5 +1,5 @@
 import { quote } from '../protocol/error.js';
-import { refusal } from './refusal.js';
+import { frameError } from './frame-error.js';
 
 const FORM = /^\/(queue|topic|group-queue|temp-queue|remote-temp-queue)\/(.+)$/s;
 
@@ -15,7 +15,7 @@ export interface Destination {
 export function parseDestination(path: string): Destination {
   const match = FORM.exec(path);
   if (match) return { kind: match[1] as Destination['kind'], name: match[2]!, path };
-  throw refusal(
+  throw frameError(
     `${quote(path)} is not a destination of this broker. Use /queue/<name>, /topic/<name> or /temp-queue/<name>.`,
   );
 }

@@ -6,25 +6,25 @@ import {
   negotiateVersion,
   type StompHeartbeat,
 } from '../protocol/negotiation.js';
-import { tidyLegacyFrame } from './headers.js';
+import { normalizeVersion10 } from './headers.js';
 import type { Settings } from './options.js';
 
-/** What a CONNECT frame and the broker's settings come to. */
-export interface Agreement {
+/** What the client and the broker have agreed on. */
+export interface Negotiated {
   readonly version: StompVersion;
   readonly heartbeat: StompHeartbeat;
-  /** Those of the CONNECT frame. */
+  /** The headers of the CONNECT frame. */
   readonly headers: StompHeaders;
 }
 
 /**
- * Nothing, if there is no version in common. `host` is not demanded, although 1.1 and 1.2 require it:
+ * Undefined if there is no version in common. `host` is optional here, although 1.1 and 1.2 require it:
  * widely used clients leave it out, and real brokers let them.
  */
-export function negotiate(frame: StompFrame, settings: Settings): Agreement | undefined {
+export function negotiate(frame: StompFrame, settings: Settings): Negotiated | undefined {
   const version = negotiateVersion(frame.headers['accept-version'], settings.versions);
   if (!version) return undefined;
-  const { headers } = version === '1.0' ? tidyLegacyFrame(frame) : frame;
+  const { headers } = version === '1.0' ? normalizeVersion10(frame) : frame;
   const asked = version === '1.0' ? undefined : headers['heart-beat'];
   return { version, headers, heartbeat: negotiateHeartbeat(settings.heartbeat, asked) };
 }
@@ -37,7 +37,7 @@ export async function checkLogin(
   try {
     if ((await authenticate({ login, passcode, vhost: host })) === true) return;
   } catch (error) {
-    // The reason is for whoever runs the broker, not for a stranger.
+    // The reason may hold internal details, so the client is not told.
     process.emitWarning(`The broker's authenticate hook threw: ${messageOf(error)}`, 'StompWarning');
   }
   const who = login === undefined ? 'a client that gave none' : quote(login);

@@ -1,6 +1,6 @@
 import { quote } from '../protocol/error.js';
 import { EMPTY_BODY, type StompFrame, type StompHeaders, type StompVersion } from '../protocol/frame.js';
-import { refusal } from './refusal.js';
+import { frameError } from './frame-error.js';
 
 const PADDED_IN_1_0 = ['destination', 'id', 'ack', 'message-id', 'transaction', 'login'];
 
@@ -9,11 +9,11 @@ export function wholeNumber(headers: StompHeaders, name: string): number | undef
   const text = headers[name];
   if (text === undefined) return undefined;
   if (/^ *\d+ *$/.test(text)) return Number(text);
-  throw refusal(`The header ${name} must be a whole number, not ${quote(text)}.`);
+  throw frameError(`The header ${name} must be a whole number, not ${quote(text)}.`);
 }
 
 /** STOMP 1.0 pads values in its own examples, and ignores the body of a SUBSCRIBE. */
-export function tidyLegacyFrame({ command, headers, body }: StompFrame): StompFrame {
+export function normalizeVersion10({ command, headers, body }: StompFrame): StompFrame {
   const trimmed = { ...headers };
   for (const name of PADDED_IN_1_0) {
     if (name in headers) trimmed[name] = headers[name]!.trim();
@@ -21,7 +21,7 @@ export function tidyLegacyFrame({ command, headers, body }: StompFrame): StompFr
   return { command, headers: trimmed, body: command === 'SUBSCRIBE' ? EMPTY_BODY : body };
 }
 
-/** A sender may speak a later version than the receiver. What the receiver's has no escape for becomes a space. */
+/** Replaces each character that the receiver's version of STOMP cannot escape by a space. */
 export function fitHeaders(headers: StompHeaders, version: StompVersion): StompHeaders {
   if (version === '1.2') return headers;
   const [inName, inValue] = version === '1.1' ? [/\r/g, /\r/g] : [/[\r\n:]/g, /[\r\n]/g];

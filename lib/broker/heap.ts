@@ -1,4 +1,4 @@
-/** Gives its items in order, whenever they were added, and can remove any of them. */
+/** A binary heap from which any item can be removed. */
 export class Heap<T> {
   private readonly items: T[] = [];
   private readonly positions = new Map<T, number>();
@@ -23,7 +23,7 @@ export class Heap<T> {
   }
 
   add(item: T): void {
-    this.place(item, this.rise(item, this.items.length));
+    this.place(item, this.siftUp(item, this.items.length));
   }
 
   delete(item: T): void {
@@ -31,11 +31,11 @@ export class Heap<T> {
     if (gap === undefined) return;
     this.positions.delete(item);
     const last = this.items.pop()!;
-    if (last !== item) this.place(last, this.sink(last, this.rise(last, gap)));
+    if (last !== item) this.place(last, this.siftDown(last, this.siftUp(last, gap)));
   }
 
   /** Moves a gap towards the root until `item` fits it. */
-  private rise(item: T, gap: number): number {
+  private siftUp(item: T, gap: number): number {
     while (gap > 0) {
       const parent = (gap - 1) >> 1;
       if (!this.precedes(item, this.items[parent]!)) break;
@@ -46,7 +46,7 @@ export class Heap<T> {
   }
 
   /** Moves a gap towards the leaves until `item` fits it. */
-  private sink(item: T, gap: number): number {
+  private siftDown(item: T, gap: number): number {
     const { items } = this;
     for (let child = 2 * gap + 1; child < items.length; child = 2 * gap + 1) {
       if (child + 1 < items.length && this.precedes(items[child + 1]!, items[child]!)) child++;

@@ -7,7 +7,7 @@ import * as tls from 'node:tls';
 import { invalidOption } from '../common/option-checks.js';
 import { messageOf, StompError } from '../protocol/error.js';
 import { subprotocols, webSocketStream } from '../socket/websocket.js';
-import { LOGIN_TIMEOUT, type Settings } from './options.js';
+import { LOGIN_TIMEOUT_MS, type Settings } from './options.js';
 
 /** A bound port. */
 export class Listener {
@@ -38,28 +38,28 @@ export class Listener {
     accept: (stream: Duplex) => void,
   ): Promise<Listener> {
     const { WebSocketServer } = await import('ws');
-    const spoken = subprotocols(settings.versions);
+    const supported = subprotocols(settings.versions);
     const upgrader = new WebSocketServer({
       noServer: true,
       clientTracking: false,
       // With room to spare, so that a frame a little too large gets an ERROR frame and not a bare close.
       maxPayload: Math.min(settings.maxFrameSize + 1024 * 1024, 2 ** 31 - 1),
-      handleProtocols: (offered) => spoken.find((name) => offered.has(name)) ?? false,
+      handleProtocols: (offered) => supported.find((name) => offered.has(name)) ?? false,
     });
     const server = settings.tls
-      ? secureServer(settings.tls, (options) => https.createServer(options, demandUpgrade))
-      : http.createServer(demandUpgrade);
-    server.setTimeout(LOGIN_TIMEOUT);
+      ? secureServer(settings.tls, (options) => https.createServer(options, requireUpgrade))
+      : http.createServer(requireUpgrade);
+    server.setTimeout(LOGIN_TIMEOUT_MS);
     server.on('upgrade', (request: http.IncomingMessage, socket: Duplex, head: Buffer) =>
       upgrader.handleUpgrade(request, socket, head, (webSocket) => accept(webSocketStream(webSocket))),
     );
     return new Listener(server).bind(settings.tls ? 'wss' : 'ws', settings.host, port);
   }
 
-  /** Stops accepting at once. After `farewells`, drops what is left, such as unfinished TLS handshakes. */
-  async close(farewells?: Promise<unknown>): Promise<void> {
+  /** Stops accepting at once. After `clientsClosed`, drops what is left, such as unfinished TLS handshakes. */
+  async close(clientsClosed?: Promise<unknown>): Promise<void> {
     const closed = new Promise((resolve) => this.server.close(resolve));
-    await farewells;
+    await clientsClosed;
     for (const socket of this.sockets) socket.destroy();
     await closed;
   }
@@ -89,14 +89,14 @@ function secureServer<T extends tls.Server>(
   create: (options: tls.TlsOptions) => T,
 ): T {
   try {
-    const server = create({ handshakeTimeout: LOGIN_TIMEOUT, ...given });
+    const server = create({ handshakeTimeout: LOGIN_TIMEOUT_MS, ...given });
     return server.on('tlsClientError', (_error, socket) => socket.destroy());
   } catch (error) {
     throw invalidOption('tls', `cannot be used: ${messageOf(error)}`);
   }
 }
 
-function demandUpgrade(_request: http.IncomingMessage, response: http.ServerResponse): void {
+function requireUpgrade(_request: http.IncomingMessage, response: http.ServerResponse): void {
   response.writeHead(426, { upgrade: 'websocket', connection: 'close', 'content-type': 'text/plain' });
   response.end('This port speaks STOMP over WebSocket.\n');
 }

@@ -17,9 +17,9 @@ const FRAME_HEADERS: ReadonlySet<string> = new Set([
 ]);
 
 /** Roughly what the objects around a message take, so that empty messages fill the budget too. */
-const OVERHEAD = 512;
+const OVERHEAD_BYTES = 512;
 
-/** What a SEND carried. It counts against the budget until the last of its holders has released it. */
+/** What a SEND carried. It counts against the budget until its last reference is released. */
 export class Message {
   readonly content: StompBrokerMessage;
   /** Milliseconds from acceptance to delivery. */
@@ -27,9 +27,9 @@ export class Message {
   /** Milliseconds since the epoch, or Infinity. */
   readonly expiresAt: number;
   private readonly size: number;
-  private holders = 1;
+  private references = 1;
 
-  /** Throws if the message must be refused. Otherwise the caller is its first holder. */
+  /** Throws if the message must be refused. Otherwise the caller has the first reference. */
   constructor(
     readonly target: Destination,
     sent: StompHeaders,
@@ -40,13 +40,13 @@ export class Message {
     this.expiresAt = expiryOf(sent);
 
     const headers: StompHeaders = {};
-    this.size = OVERHEAD + body.length;
+    this.size = OVERHEAD_BYTES + body.length;
     for (const [name, value] of Object.entries(sent)) {
       this.size += name.length + value.length;
       if (!FRAME_HEADERS.has(name)) setHeader(headers, name, value);
     }
     memory.reserve(this.size);
-    // The body is a view, which would keep the whole of its read alive.
+    // The body is a view into the socket's buffer. A copy lets that buffer be freed.
     this.content = { destination: sent.destination!, headers, body: Buffer.from(body) };
   }
 
@@ -54,12 +54,12 @@ export class Message {
     return this.expiresAt !== Infinity && this.expiresAt <= Date.now();
   }
 
-  hold(): void {
-    this.holders++;
+  retain(): void {
+    this.references++;
   }
 
   release(): void {
-    if (--this.holders === 0) this.memory.free(this.size);
+    if (--this.references === 0) this.memory.free(this.size);
   }
 }
 

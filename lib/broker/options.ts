@@ -48,7 +48,7 @@ export interface Settings extends Pick<StompBrokerOptions, 'tls' | 'authenticate
 }
 
 /** Milliseconds that a new connection has for logging in. */
-export const LOGIN_TIMEOUT = 10_000;
+export const LOGIN_TIMEOUT_MS = 10_000;
 
 const checkPort = check.integer(0, 65535);
 

@@ -16,7 +16,7 @@ export interface Consumer {
 export class Queue {
   private readonly backlog = new Backlog();
   private readonly consumers: Consumer[] = [];
-  private turn = 0;
+  private nextConsumer = 0;
 
   /** `onIdle` is called when the last consumer has left, and when a message expires with none there. */
   constructor(
@@ -48,7 +48,7 @@ export class Queue {
   }
 
   enqueue(entry: Entry): void {
-    entry.message.hold();
+    entry.message.retain();
     this.store(entry);
     this.dispatch();
   }
@@ -74,14 +74,14 @@ export class Queue {
     if (!this.hasConsumers) this.onIdle?.();
   }
 
-  /** Delivers until a whole round of the consumers takes nothing. */
+  /** Delivers round-robin, until no consumer takes a message. */
   dispatch(): void {
     const { consumers, backlog } = this;
-    for (let passed = 0; passed < consumers.length && backlog.size > 0;) {
-      this.turn %= consumers.length;
-      const consumer = consumers[this.turn++]!;
+    for (let skipped = 0; skipped < consumers.length && backlog.size > 0;) {
+      this.nextConsumer %= consumers.length;
+      const consumer = consumers[this.nextConsumer++]!;
       const entry = consumer.hasRoom ? this.takeNext(consumer.selector) : undefined;
-      passed = entry ? 0 : passed + 1;
+      skipped = entry ? 0 : skipped + 1;
       if (entry) consumer.deliver(entry);
     }
   }

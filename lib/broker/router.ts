@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import type { Clock } from '../common/clock.js';
 import { groupAddress, type Destination } from './destination.js';
 import type { StompBrokerMessage } from './events.js';
 import type { Message } from './message.js';
@@ -12,47 +13,52 @@ interface TopicSubscriber {
   readonly selector?: Selector;
 }
 
-/** Owns the queues, and takes each accepted message to those that it is for. */
+/** Owns the queues, and puts each accepted message into the queues that should get it. */
 export class Router {
   /** Queues and temporary queues, by address. */
-  private readonly addressed = new Map<string, Queue>();
+  private readonly byAddress = new Map<string, Queue>();
   /** By `groupAddress`. */
   private readonly groups = new Map<string, Queue>();
   private readonly exclusive = new Set<Queue>();
   private readonly topics = new TopicIndex<TopicSubscriber>();
   private readonly scheduler = new Scheduler();
-  private readonly waiting = new Set<Message>();
+  private readonly delayedMessages = new Set<Message>();
   /** Keeps message ids apart from those of an earlier run. */
   private readonly idPrefix = randomBytes(4).toString('hex');
   private sequence = 0;
 
-  constructor(private readonly onAccepted: (message: StompBrokerMessage) => void) {}
+  constructor(
+    private readonly onAccepted: (message: StompBrokerMessage) => void,
+    private readonly clock: Clock,
+  ) {}
 
   get queues(): Queue[] {
-    return [...this.addressed.values(), ...this.groups.values(), ...this.exclusive];
+    return [...this.byAddress.values(), ...this.groups.values(), ...this.exclusive];
   }
 
   get delayed(): Message[] {
-    return [...this.waiting];
+    return [...this.delayedMessages];
   }
 
-  /** Takes over the caller's hold on the message. Cannot fail, which makes a COMMIT atomic. */
+  /** Takes over the caller's reference to the message. It cannot fail, which makes a COMMIT atomic. */
   publish(message: Message): void {
     this.onAccepted(message.content);
     if (message.delay === 0) return this.route(message);
-    this.waiting.add(message);
-    // The clock rounds down, so one more millisecond makes sure that the whole delay has passed.
-    this.scheduler.at(Date.now() + message.delay + 1, () => {
-      this.waiting.delete(message);
+    this.delayedMessages.add(message);
+    const release = (): void => {
+      this.delayedMessages.delete(message);
       this.route(message);
-    });
+    };
+    if (this.clock.isManual) this.clock.setTimer(message.delay, release, message.content);
+    // `Date.now()` rounds down, so one more millisecond makes sure that the whole delay has passed.
+    else this.scheduler.at(Date.now() + message.delay + 1, release);
   }
 
   /** A queue exists while it has messages or consumers. */
   queue({ path }: Destination): Queue {
-    return getOrAdd(this.addressed, path, () => {
+    return getOrAdd(this.byAddress, path, () => {
       const queue: Queue = new Queue({ destination: path }, this.scheduler, () => {
-        if (queue.depth === 0) this.addressed.delete(path);
+        if (queue.depth === 0) this.byAddress.delete(path);
       });
       return queue;
     });
@@ -85,12 +91,12 @@ export class Router {
   }
 
   temporaryQueue({ path }: Destination): Queue {
-    return getOrAdd(this.addressed, path, () => new Queue({ destination: path }, this.scheduler));
+    return getOrAdd(this.byAddress, path, () => new Queue({ destination: path }, this.scheduler));
   }
 
   deleteTemporaryQueue({ path }: Destination): void {
-    this.addressed.get(path)?.purge();
-    this.addressed.delete(path);
+    this.byAddress.get(path)?.purge();
+    this.byAddress.delete(path);
   }
 
   stop(): void {
@@ -106,8 +112,8 @@ export class Router {
     } else if (target.kind === 'group-queue') {
       this.enqueue(this.groups.get(target.path)!, message);
     } else {
-      // A temporary queue is missing once its owner is gone. A late reply is no fault of the responder.
-      const queue = target.kind === 'queue' ? this.queue(target) : this.addressed.get(target.path);
+      // A temporary queue is missing once its owner is gone. A late reply is dropped, and is not an error.
+      const queue = target.kind === 'queue' ? this.queue(target) : this.byAddress.get(target.path);
       if (queue) this.enqueue(queue, message);
     }
     message.release();

@@ -5,9 +5,9 @@ import { parseDestination, type Destination } from './destination.js';
 import type { StompBrokerMessage } from './events.js';
 import type { MemoryBudget } from './memory.js';
 import { Message } from './message.js';
-import { refusal } from './refusal.js';
+import { frameError } from './frame-error.js';
 import type { Router } from './router.js';
-import type { Delivery, Peer, Verdict } from './subscription.js';
+import type { Delivery, Peer, AckCommand } from './subscription.js';
 import { Subscriptions } from './subscriptions.js';
 import { hasWildcard } from './topics.js';
 import { Transaction } from './transaction.js';
@@ -56,7 +56,7 @@ export class Session {
       case 'ABORT':
         return this.finish(headers.transaction!, command);
       default:
-        throw refusal(`${command} is a frame that only a server sends.`);
+        throw frameError(`${command} is a frame that only a server sends.`);
     }
   }
 
@@ -83,10 +83,10 @@ export class Session {
   private targetOf(path: string): Destination {
     const destination = parseDestination(path);
     if (destination.kind === 'topic' && hasWildcard(destination.name)) {
-      throw refusal(`Cannot send to ${quote(path)}: wildcards are for subscriptions.`);
+      throw frameError(`Cannot send to ${quote(path)}: wildcards are for subscriptions.`);
     }
     if (destination.kind === 'group-queue' && !this.context.router.hasGroupQueue(destination)) {
-      throw refusal(`Cannot send to ${quote(path)}: that group has never subscribed to that topic.`);
+      throw frameError(`Cannot send to ${quote(path)}: that group has never subscribed to that topic.`);
     }
     return destination.kind === 'temp-queue' ? this.subscriptions.addressOf(destination) : destination;
   }
@@ -97,23 +97,23 @@ export class Session {
     return { ...headers, 'reply-to': this.subscriptions.expectReplies(parseDestination(replyTo)).path };
   }
 
-  private settle(headers: StompHeaders, verdict: Verdict): void {
+  private settle(headers: StompHeaders, command: AckCommand): void {
     const transaction = this.transactionOf(headers);
     const { version } = this.peer;
     const id = headers[version === '1.2' ? 'id' : 'message-id']!;
     const delivery = this.deliveries.get(id);
-    if (!delivery || (version === '1.1' && delivery.subscription.terms.id !== headers.subscription)) {
-      throw refusal(
-        `${verdict} names the message ${quote(id)}, which awaits no acknowledgement here. It may be settled ` +
+    if (!delivery || (version === '1.1' && delivery.subscription.request.id !== headers.subscription)) {
+      throw frameError(
+        `${command} names the message ${quote(id)}, which awaits no acknowledgement here. It may be settled ` +
           'already, or belong to another subscription, to one that has ended, or to one with ack:auto.',
       );
     }
-    if (transaction) transaction.settle(delivery, verdict);
-    else delivery.subscription.settle(delivery, verdict);
+    if (transaction) transaction.settle(delivery, command);
+    else delivery.subscription.settle(delivery, command);
   }
 
   private begin(id: string): void {
-    if (this.transactions.has(id)) throw refusal(`Transaction ${quote(id)} is already open.`);
+    if (this.transactions.has(id)) throw frameError(`Transaction ${quote(id)} is already open.`);
     this.transactions.set(id, new Transaction(id));
   }
 
@@ -131,6 +131,6 @@ export class Session {
   private openTransaction(id: string): Transaction {
     const transaction = this.transactions.get(id);
     if (transaction) return transaction;
-    throw refusal(`Transaction ${quote(id)} is not open on this connection.`);
+    throw frameError(`Transaction ${quote(id)} is not open on this connection.`);
   }
 }

@@ -15,7 +15,7 @@ export interface Peer {
 }
 
 /** What a SUBSCRIBE asked for. */
-export interface SubscriptionTerms {
+export interface SubscribeRequest {
   /** Optional in STOMP 1.0. */
   readonly id: string | undefined;
   readonly destination: Destination;
@@ -39,7 +39,7 @@ export interface Delivery {
   readonly sequence: number;
 }
 
-export type Verdict = 'ACK' | 'NACK';
+export type AckCommand = 'ACK' | 'NACK';
 
 /** Writes the messages of one queue to one client, and holds them until they are settled. */
 export class Subscription implements Consumer {
@@ -48,11 +48,11 @@ export class Subscription implements Consumer {
   private sequence = 0;
 
   constructor(
-    readonly terms: SubscriptionTerms,
+    readonly request: SubscribeRequest,
     readonly queue: Queue,
     private readonly context: SubscriptionContext,
   ) {
-    this.selector = terms.selector;
+    this.selector = request.selector;
   }
 
   get unacknowledged(): number {
@@ -60,26 +60,26 @@ export class Subscription implements Consumer {
   }
 
   get hasRoom(): boolean {
-    return this.pending.size < this.terms.prefetch && this.context.peer.hasRoom;
+    return this.pending.size < this.request.prefetch && this.context.peer.hasRoom;
   }
 
   deliver(entry: Entry): void {
     this.context.peer.write('MESSAGE', this.headersOf(entry), entry.message.content.body);
-    if (this.terms.ack === 'auto') return this.acknowledge(entry);
+    if (this.request.ack === 'auto') return this.acknowledge(entry);
     const delivery = { entry, subscription: this, sequence: this.sequence++ };
     this.pending.add(delivery);
     this.context.deliveries.set(entry.id, delivery);
   }
 
-  awaits(delivery: Delivery): boolean {
+  isPending(delivery: Delivery): boolean {
     return this.pending.has(delivery);
   }
 
-  /** With `ack:client`, the verdict also covers every earlier delivery. */
-  settle(delivery: Delivery, verdict: Verdict): void {
-    if (!this.awaits(delivery)) return;
-    const entries = this.terms.ack === 'client' ? this.takeUpTo(delivery.sequence) : [this.take(delivery)];
-    if (verdict === 'NACK') return this.queue.requeue(entries);
+  /** With `ack:client`, the ACK or NACK also covers every earlier delivery. */
+  settle(delivery: Delivery, command: AckCommand): void {
+    if (!this.isPending(delivery)) return;
+    const entries = this.request.ack === 'client' ? this.takeUpTo(delivery.sequence) : [this.take(delivery)];
+    if (command === 'NACK') return this.queue.requeue(entries);
     for (const entry of entries) this.acknowledge(entry);
     this.queue.dispatch();
   }
@@ -89,16 +89,16 @@ export class Subscription implements Consumer {
   }
 
   private headersOf({ id, message, redelivered }: Entry): StompHeaders {
-    const { terms } = this;
+    const { request } = this;
     const { destination, headers, body } = message.content;
     const own: StompHeaders = {
       // The owner of a temporary queue knows it by its private name only.
-      destination: terms.destination.kind === 'temp-queue' ? terms.destination.path : destination,
+      destination: request.destination.kind === 'temp-queue' ? request.destination.path : destination,
       'message-id': id,
       'content-length': String(body.length),
     };
-    if (terms.id !== undefined) own.subscription = terms.id;
-    if (terms.ack !== 'auto' && this.context.peer.version === '1.2') own.ack = id;
+    if (request.id !== undefined) own.subscription = request.id;
+    if (request.ack !== 'auto' && this.context.peer.version === '1.2') own.ack = id;
     if (redelivered) own.redelivered = 'true';
     return { ...own, ...headers };
   }

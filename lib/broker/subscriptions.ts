@@ -3,16 +3,16 @@ import type { StompAckMode, StompHeaders } from '../protocol/frame.js';
 import { parseDestination, remoteAddress, type Destination } from './destination.js';
 import { wholeNumber } from './headers.js';
 import type { Queue } from './queue.js';
-import { refusal } from './refusal.js';
+import { frameError } from './frame-error.js';
 import type { Router } from './router.js';
 import { parseSelector } from './selector/parser.js';
-import { Subscription, type SubscriptionContext, type SubscriptionTerms } from './subscription.js';
+import { Subscription, type SubscriptionContext, type SubscribeRequest } from './subscription.js';
 
 /** The subscriptions of one session, and its temporary queues. */
 export class Subscriptions {
   /** By id or, where a STOMP 1.0 client gave none, by destination. */
   private readonly active = new Map<string, Subscription>();
-  /** Those that a `reply-to` header opened. */
+  /** The subscriptions that a `reply-to` header has opened. */
   private readonly implicit = new WeakSet<Subscription>();
   /** The public addresses of the temporary queues, by their private ones. */
   private readonly temporary = new Map<string, Destination>();
@@ -24,23 +24,23 @@ export class Subscriptions {
   ) {}
 
   subscribe(headers: StompHeaders): void {
-    const terms = termsOf(headers);
-    const { path } = terms.destination;
+    const request = parseSubscribe(headers);
+    const { path } = request.destination;
     const existing = this.active.get(path);
     if (existing && this.implicit.has(existing)) this.cancel(existing);
-    if (this.active.has(keyOf(terms))) {
-      throw refusal(`The subscription id ${quote(keyOf(terms))} is already in use on this connection.`);
+    if (this.active.has(keyOf(request))) {
+      throw frameError(`The subscription id ${quote(keyOf(request))} is already in use on this connection.`);
     }
-    this.open(terms, this.queueFor(terms, headers.group));
+    this.open(request, this.queueFor(request, headers.group));
   }
 
   unsubscribe({ id, destination }: StompHeaders): void {
     const named =
       id === undefined
-        ? [...this.active.values()].filter(({ terms }) => terms.destination.path === destination)
+        ? [...this.active.values()].filter(({ request }) => request.destination.path === destination)
         : [this.active.get(id)].filter((subscription) => subscription !== undefined);
     if (named.length === 0) {
-      throw refusal(`There is no subscription ${quote(id ?? destination!)} on this connection.`);
+      throw frameError(`There is no subscription ${quote(id ?? destination!)} on this connection.`);
     }
     for (const subscription of named) this.cancel(subscription);
   }
@@ -67,7 +67,7 @@ export class Subscriptions {
     return address;
   }
 
-  /** Goes on after congestion. Whoever fills the socket again goes to the back, and so starves nobody. */
+  /** Delivers again after congestion. A subscription that fills the socket goes to the back, so that none starves. */
   resume(): void {
     for (const [key, subscription] of this.active) {
       subscription.queue.dispatch();
@@ -83,11 +83,11 @@ export class Subscriptions {
     for (const address of this.temporary.values()) this.router.deleteTemporaryQueue(address);
   }
 
-  private queueFor({ destination, selector }: SubscriptionTerms, group: string | undefined): Queue {
+  private queueFor({ destination, selector }: SubscribeRequest, group: string | undefined): Queue {
     const { kind, path } = destination;
-    if (group === '') throw refusal('The header group must not be empty.');
+    if (group === '') throw frameError('The header group must not be empty.');
     if (group !== undefined && kind !== 'topic') {
-      throw refusal(`The header group is for topics, and ${quote(path)} is not one.`);
+      throw frameError(`The header group is for topics, and ${quote(path)} is not one.`);
     }
     switch (kind) {
       case 'queue':
@@ -99,30 +99,32 @@ export class Subscriptions {
       case 'temp-queue':
         return this.router.temporaryQueue(this.addressOf(destination));
       case 'group-queue':
-        throw refusal(`${quote(path)} can only be sent to. Subscribe to its topic, with the header group.`);
+        throw frameError(
+          `${quote(path)} can only be sent to. Subscribe to its topic, with the header group.`,
+        );
       case 'remote-temp-queue':
-        throw refusal(`${quote(path)} can only be sent to. Its owner subscribes to /temp-queue/<name>.`);
+        throw frameError(`${quote(path)} can only be sent to. Its owner subscribes to /temp-queue/<name>.`);
     }
   }
 
-  private open(terms: SubscriptionTerms, queue: Queue): Subscription {
-    const subscription = new Subscription(terms, queue, this.context);
-    this.active.set(keyOf(terms), subscription);
+  private open(request: SubscribeRequest, queue: Queue): Subscription {
+    const subscription = new Subscription(request, queue, this.context);
+    this.active.set(keyOf(request), subscription);
     queue.attach(subscription);
     return subscription;
   }
 
   private cancel(subscription: Subscription): void {
-    this.active.delete(keyOf(subscription.terms));
+    this.active.delete(keyOf(subscription.request));
     subscription.cancel();
   }
 }
 
-function keyOf({ id, destination }: SubscriptionTerms): string {
+function keyOf({ id, destination }: SubscribeRequest): string {
   return id ?? destination.path;
 }
 
-function termsOf(headers: StompHeaders): SubscriptionTerms {
+function parseSubscribe(headers: StompHeaders): SubscribeRequest {
   const prefetch = wholeNumber(headers, 'prefetch-count') ?? wholeNumber(headers, 'activemq.prefetchSize');
   return {
     id: headers.id,

@@ -14,16 +14,16 @@ interface Pattern<T> {
 /** Finds the subscribers of a topic. Only patterns with a wildcard have to be tried one by one. */
 export class TopicIndex<T> {
   private readonly exact = new Map<string, Pattern<T>>();
-  private readonly wild = new Map<string, Pattern<T>>();
+  private readonly withWildcard = new Map<string, Pattern<T>>();
 
   add(pattern: string, subscriber: T): void {
-    const patterns = this.patternsLike(pattern);
+    const patterns = this.indexFor(pattern);
     if (!patterns.has(pattern)) patterns.set(pattern, { glob: globOf(pattern), subscribers: new Set() });
     patterns.get(pattern)!.subscribers.add(subscriber);
   }
 
   delete(pattern: string, subscriber: T): void {
-    const patterns = this.patternsLike(pattern);
+    const patterns = this.indexFor(pattern);
     const subscribers = patterns.get(pattern)?.subscribers;
     if (subscribers?.delete(subscriber) && subscribers.size === 0) patterns.delete(pattern);
   }
@@ -31,13 +31,13 @@ export class TopicIndex<T> {
   *match(topic: string): Iterable<T> {
     yield* this.exact.get(topic)?.subscribers ?? [];
     const words = topic.split('.');
-    for (const { glob, subscribers } of this.wild.values()) {
+    for (const { glob, subscribers } of this.withWildcard.values()) {
       if (matchesGlob(glob, words)) yield* subscribers;
     }
   }
 
-  private patternsLike(pattern: string): Map<string, Pattern<T>> {
-    return hasWildcard(pattern) ? this.wild : this.exact;
+  private indexFor(pattern: string): Map<string, Pattern<T>> {
+    return hasWildcard(pattern) ? this.withWildcard : this.exact;
   }
 }
 

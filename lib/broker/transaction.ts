@@ -1,13 +1,13 @@
 import { quote } from '../protocol/error.js';
 import type { Message } from './message.js';
-import { refusal } from './refusal.js';
+import { frameError } from './frame-error.js';
 import type { Router } from './router.js';
-import type { Delivery, Verdict } from './subscription.js';
+import type { Delivery, AckCommand } from './subscription.js';
 
 /** Sends and acknowledgements that have passed their checks, and take effect together or not at all. */
 export class Transaction {
   private readonly messages: Message[] = [];
-  private readonly verdicts = new Map<Delivery, Verdict>();
+  private readonly acks = new Map<Delivery, AckCommand>();
 
   constructor(readonly id: string) {}
 
@@ -15,24 +15,26 @@ export class Transaction {
     this.messages.push(message);
   }
 
-  settle(delivery: Delivery, verdict: Verdict): void {
-    if (this.verdicts.has(delivery)) {
-      throw refusal(`Transaction ${quote(this.id)} already settles the message ${quote(delivery.entry.id)}.`);
+  settle(delivery: Delivery, command: AckCommand): void {
+    if (this.acks.has(delivery)) {
+      throw frameError(
+        `Transaction ${quote(this.id)} already settles the message ${quote(delivery.entry.id)}.`,
+      );
     }
-    this.verdicts.set(delivery, verdict);
+    this.acks.set(delivery, command);
   }
 
   /** Throws, with nothing done, if a delivery has since been settled or has gone back to its queue. */
   commit(router: Router): void {
-    for (const delivery of this.verdicts.keys()) {
-      if (delivery.subscription.awaits(delivery)) continue;
-      throw refusal(
+    for (const delivery of this.acks.keys()) {
+      if (delivery.subscription.isPending(delivery)) continue;
+      throw frameError(
         `Transaction ${quote(this.id)} was aborted: the message ${quote(delivery.entry.id)} was settled ` +
           'outside it, or its subscription ended before the COMMIT.',
       );
     }
     for (const message of this.messages) router.publish(message);
-    for (const [delivery, verdict] of this.verdicts) delivery.subscription.settle(delivery, verdict);
+    for (const [delivery, command] of this.acks) delivery.subscription.settle(delivery, command);
   }
 
   /** The deliveries stay unacknowledged, as on RabbitMQ and ActiveMQ. */

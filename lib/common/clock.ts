@@ -15,6 +15,10 @@ export interface Clock {
   now(): number;
   /** Calls `callback` after `ms`. `subject` is what waits, so that a manual clock can list it. */
   setTimer(ms: number, callback: () => void, subject?: object): Timer;
+  /** True for the test kit's clock, on which a wait has no jitter. */
+  readonly isManual?: boolean;
+  /** Tells the test kit that a suspended message waits for the user's code, and not for this clock. */
+  noteRealWait?(wait: Promise<void>, description: string): void;
 }
 
 /** The key under which the test kit adds its clock to the options of a server or a broker. */

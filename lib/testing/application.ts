@@ -7,9 +7,6 @@ import type { OptionsOverride } from '../nest/module/stomp.module.js';
 import { OPTIONS_OVERRIDE } from '../nest/module/tokens.js';
 import { ServerStomp } from '../nest/server/server-stomp.js';
 
-/** Whatever can have work in hand that the broker does not see. */
-export type Actor = ServerStomp | ClientStomp;
-
 class StompTestKitModule {}
 
 export async function compile(
@@ -31,13 +28,15 @@ export async function compile(
   return builder.compile();
 }
 
-export function actorsOf(module: TestingModule): Actor[] {
-  return providersOf(module).filter(
-    (provider) => provider instanceof ServerStomp || provider instanceof ClientStomp,
-  );
+export function serversOf(module: TestingModule): ServerStomp[] {
+  return providersOf(module).filter((provider) => provider instanceof ServerStomp);
 }
 
-/** The clients that `ClientsModule` or a factory has made, whose options the kit has had no say in. */
+export function clientsOf(module: TestingModule): ClientStomp[] {
+  return providersOf(module).filter((provider) => provider instanceof ClientStomp);
+}
+
+/** The clients that `ClientsModule` or a factory has made, whose options the kit could not override when they were made. */
 export function clientsOutsideStompModule(module: TestingModule): ClientStomp[] {
   const providers = providersOf(module);
   const known = [
@@ -68,14 +67,4 @@ export async function startApp(
   } else {
     await app.listen();
   }
-}
-
-export function unfinishedWork(actor: Actor): string[] {
-  if (actor instanceof ClientStomp) return actor.isBusy ? ['a client awaits a receipt or a reply'] : [];
-  const busy = actor.listener?.consumers.filter(({ isBusy }) => isBusy) ?? [];
-  return busy.map(({ config, breaker }) =>
-    breaker?.isOpen
-      ? `the breaker of ${config.destination} is open, and holds its events until a probe succeeds`
-      : `a handler of ${config.destination} is running, or waits to be retried or acked`,
-  );
 }

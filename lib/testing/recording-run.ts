@@ -26,13 +26,13 @@ class RecordingScope extends TransactionScope {
   }
 }
 
-/** The run of an event's handler in a unit test. It keeps the rules of transactions, and only takes notes. */
+/** The run of an event's handler in a unit test. It records each call, and keeps the rules of transactions. */
 export class RecordingRun implements HandlerRun {
   readonly nacks: { requeue: boolean; reason: string }[] = [];
   private readonly identity = randomUUID();
-  private readonly calls: { made: RecordedEmit | 'ack'; within: RecordingScope | undefined }[] = [];
+  private readonly calls: { action: RecordedEmit | 'ack'; transaction: RecordingScope | undefined }[] = [];
   /** The transaction of `@StompTransactional()`. */
-  private joined: RecordingScope | undefined;
+  private decoratorScope: RecordingScope | undefined;
 
   constructor(
     readonly number: number,
@@ -40,15 +40,15 @@ export class RecordingRun implements HandlerRun {
   ) {}
 
   get acks(): number {
-    return this.standing.filter((made) => made === 'ack').length;
+    return this.effectiveCalls.filter((action) => action === 'ack').length;
   }
 
   get emits(): RecordedEmit[] {
-    return this.standing.filter((made) => made !== 'ack');
+    return this.effectiveCalls.filter((action) => action !== 'ack');
   }
 
   ack(): void {
-    this.calls.push({ made: 'ack', within: this.openScope });
+    this.calls.push({ action: 'ack', transaction: this.openScope });
   }
 
   nack(reason: string, action: StompAckAction): void {
@@ -58,7 +58,7 @@ export class RecordingRun implements HandlerRun {
   }
 
   emit(pattern: unknown, data: unknown): Promise<void> {
-    const sent = new Promise<void>((resolve) => resolve(this.noteEmit(pattern, data)));
+    const sent = new Promise<void>((resolve) => resolve(this.recordEmit(pattern, data)));
     // As on a server, an emit that nobody awaits does not end the process.
     sent.catch(() => undefined);
     return sent;
@@ -69,20 +69,22 @@ export class RecordingRun implements HandlerRun {
     if (openScope) return openScope.join(work);
     const scope = new RecordingScope(this.identity);
     const result = await scope.complete(work, () => this.commit());
-    if (!this.calls.some(({ made, within }) => made === 'ack' && within === scope)) this.ack();
+    if (!this.calls.some(({ action, transaction }) => action === 'ack' && transaction === scope)) this.ack();
     return result;
   }
 
   joinTransaction(): TransactionScope {
-    return this.joined?.isOpen ? this.joined : (this.joined = new RecordingScope(this.identity));
+    return this.decoratorScope?.isOpen
+      ? this.decoratorScope
+      : (this.decoratorScope = new RecordingScope(this.identity));
   }
 
   async commitTransaction(): Promise<void> {
-    await this.joined?.commit(() => this.commit());
+    await this.decoratorScope?.commit(() => this.commit());
   }
 
   private get scope(): RecordingScope | undefined {
-    return this.joined ?? (TransactionScope.current(this.identity) as RecordingScope | undefined);
+    return this.decoratorScope ?? (TransactionScope.current(this.identity) as RecordingScope | undefined);
   }
 
   private get openScope(): RecordingScope | undefined {
@@ -90,8 +92,8 @@ export class RecordingRun implements HandlerRun {
   }
 
   /** The acks and emits that no failed transaction has taken back. */
-  private get standing(): (RecordedEmit | 'ack')[] {
-    return this.calls.filter(({ within }) => !within?.isAborted).map(({ made }) => made);
+  private get effectiveCalls(): (RecordedEmit | 'ack')[] {
+    return this.calls.filter(({ transaction }) => !transaction?.isAborted).map(({ action }) => action);
   }
 
   private commit(): Promise<void> {
@@ -99,12 +101,12 @@ export class RecordingRun implements HandlerRun {
     return nack ? Promise.reject(new StompError('STOMP_HANDLER_FAILED', nack.reason)) : Promise.resolve();
   }
 
-  private noteEmit(pattern: unknown, data: unknown): Eventually<void> {
+  private recordEmit(pattern: unknown, data: unknown): Eventually<void> {
     // Throws for a pattern that a server would refuse.
     destinationOf(pattern);
     const validated = contractOf(pattern) && validateEvent(pattern, data);
-    const made = isRecord(data) ? { pattern, data: data.data, options: data.options } : { pattern, data };
-    const call = { made, within: this.scope?.isAborted ? this.scope : this.openScope };
+    const action = isRecord(data) ? { pattern, data: data.data, options: data.options } : { pattern, data };
+    const call = { action, transaction: this.scope?.isAborted ? this.scope : this.openScope };
     this.calls.push(call);
     if (!isPending(validated)) return;
     return validated.then(

@@ -1,6 +1,7 @@
+import { CLOCK, type Clock } from '../common/clock.js';
 import type { StompOptions } from '../nest/options.js';
 
-/** Whatever would lead a connection to another broker than the kit's. */
+/** The options that only make sense for the application's real broker. */
 const REAL_BROKER: StompOptions = {
   tls: undefined,
   credentials: undefined,
@@ -8,12 +9,13 @@ const REAL_BROKER: StompOptions = {
   createStream: undefined,
 };
 
-/** Leads an application's connections to the kit's broker, and learns from them how to speak to the application. */
+/** Points an application's connections at the kit's broker, and notes their options for the test's own client. */
 export class Redirection {
   private readonly connections: StompOptions[] = [];
 
   constructor(
     private readonly url: string,
+    private readonly clock: Clock | undefined,
     private readonly overrides: StompOptions = {},
   ) {}
 
@@ -21,11 +23,19 @@ export class Redirection {
   get forClient(): StompOptions {
     const { connections, url } = this;
     const main = connections.find(({ name }) => name === undefined) ?? connections[0];
-    const { serializer, deserializer, requestTimeout } = main ?? {};
+    const { serializer, deserializer, requestTimeout, namespace, bigIntegers } = main ?? {};
     const destinations = [...connections, main].flatMap((options) =>
       Object.entries(options?.destinations ?? {}).filter(([, destination]) => destination !== undefined),
     );
-    return { url, serializer, deserializer, requestTimeout, destinations: Object.fromEntries(destinations) };
+    return {
+      url,
+      serializer,
+      deserializer,
+      requestTimeout,
+      namespace,
+      bigIntegers,
+      destinations: Object.fromEntries(destinations),
+    };
   }
 
   readonly apply = (given: StompOptions): StompOptions => {
@@ -35,7 +45,15 @@ export class Redirection {
     for (const [pattern, options] of Object.entries(overrides.handlers ?? {})) {
       handlers[pattern] = { ...handlers[pattern], ...options };
     }
-    const redirected = { ...given, ...REAL_BROKER, ...overrides, url, destinations, handlers };
+    const redirected = {
+      ...given,
+      ...REAL_BROKER,
+      ...overrides,
+      url,
+      destinations,
+      handlers,
+      [CLOCK]: this.clock,
+    };
     this.connections.push(redirected);
     return redirected;
   };

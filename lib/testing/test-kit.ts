@@ -1,26 +1,21 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { HttpServer, INestApplication, INestMicroservice, ModuleMetadata } from '@nestjs/common';
 import type { TestingModuleBuilder } from '@nestjs/testing';
 import { lastValueFrom } from 'rxjs';
 import { StompBroker } from '../broker/broker.js';
+import { CLOCK } from '../common/clock.js';
 import * as check from '../common/option-checks.js';
 import { ClientStomp } from '../nest/client/client-stomp.js';
 import { destinationOf } from '../messaging/patterns.js';
 import type { EventData, PatternOrContract, RequestData } from '../messaging/typed-calls.js';
 import type { StompOptions } from '../nest/options.js';
 import { ServerStomp } from '../nest/server/server-stomp.js';
-import { StompError } from '../protocol/error.js';
-import {
-  actorsOf,
-  clientsOutsideStompModule,
-  compile,
-  startApp,
-  unfinishedWork,
-  type Actor,
-} from './application.js';
+import { FAILURE_HEADERS } from '../protocol/transport-headers.js';
+import { clientsOf, clientsOutsideStompModule, compile, serversOf, startApp } from './application.js';
 import { installedHttpAdapter } from './http-adapter.js';
+import { ManualClock } from './manual-clock.js';
 import { Redirection } from './redirection.js';
-import { isWithin, Traffic, type StompTestMessage } from './traffic.js';
+import { settle, type Participants } from './settling.js';
+import { isWithin, Traffic, type StompScheduledMessage, type StompTestMessage } from './traffic.js';
 
 /** How the test kit boots a module. */
 export interface StompTestKitOptions<App = INestMicroservice> {
@@ -30,7 +25,11 @@ export interface StompTestKitOptions<App = INestMicroservice> {
   setup?: (app: App) => unknown;
   /** Overrides the options of every connection, for example with a shorter `retry`. Default: none. */
   stomp?: StompOptions;
+  /** `'manual'` holds delayed messages, retries and the waits of batches, rate limits and breakers until `advance()`. Default `'real'`. */
+  clock?: 'real' | 'manual';
 }
+
+const SETTLE_TIMEOUT_MS = 4000;
 
 const checkOptions = check.shape({
   hybrid: check.boolean,
@@ -38,10 +37,14 @@ const checkOptions = check.shape({
   override: check.callable(),
   setup: check.callable(),
   stomp: check.object(),
+  clock: check.oneOf(['real', 'manual']),
 });
 
 /** Runs a Nest module on an embedded broker of its own, and shows what it does there. */
 export class StompTestKit<App extends INestMicroservice | INestApplication = INestMicroservice> {
+  /** The end of the latest `advance()`. */
+  private advancing: Promise<unknown> = Promise.resolve();
+
   private constructor(
     /** The running application: use `app.get()` for its providers. */
     readonly app: App,
@@ -49,7 +52,10 @@ export class StompTestKit<App extends INestMicroservice | INestApplication = INe
     readonly broker: StompBroker,
     /** The test's own client. What it sends is not counted as emitted. */
     readonly client: ClientStomp,
-    private readonly parts: { traffic: Traffic; actors: Actor[]; destinations: StompOptions['destinations'] },
+    private readonly parts: Participants & {
+      traffic: Traffic;
+      names: Pick<StompOptions, 'destinations' | 'namespace'>;
+    },
   ) {}
 
   // The hybrid form stands first, because TypeScript types the parameter of `setup` by the first that may fit.
@@ -58,7 +64,7 @@ export class StompTestKit<App extends INestMicroservice | INestApplication = INe
     metadata: ModuleMetadata,
     options: StompTestKitOptions<INestApplication> & { hybrid: true },
   ): Promise<StompTestKit<INestApplication>>;
-  /** Boots a microservice. Every connection of its `StompModule` or `ClientsModule` is led to the kit's broker. */
+  /** Boots a microservice. Every connection of its `StompModule` or `ClientsModule` connects to the kit's broker. */
   static start(metadata: ModuleMetadata, options?: StompTestKitOptions): Promise<StompTestKit>;
   /** Boots an HTTP application on `httpAdapter`, such as `new FastifyAdapter()`, with the microservice connected. */
   static start<App extends INestApplication = INestApplication>(
@@ -69,20 +75,21 @@ export class StompTestKit<App extends INestMicroservice | INestApplication = INe
     metadata: ModuleMetadata,
     options: StompTestKitOptions<never> & { hybrid?: boolean; httpAdapter?: HttpServer } = {},
   ): Promise<StompTestKit<INestMicroservice | INestApplication>> {
-    const { hybrid, httpAdapter: given } = checkOptions(options, '');
+    const { hybrid, httpAdapter: given, clock: kindOfClock } = checkOptions(options, '');
     if (given && !hybrid) throw check.invalidOption('httpAdapter', 'needs "hybrid: true"');
     const httpAdapter = hybrid ? (given ?? (await installedHttpAdapter())) : undefined;
-    const broker = await StompBroker.start({ port: 0 });
-    const traffic = new Traffic(broker);
-    const redirection = new Redirection(broker.url, options.stomp);
+    const clock = kindOfClock === 'manual' ? new ManualClock() : undefined;
+    const brokerOptions = { port: 0, [CLOCK]: clock };
+    const broker = await StompBroker.start(brokerOptions);
+    const redirection = new Redirection(broker.url, clock, options.stomp);
+    const traffic = new Traffic(broker, () => redirection.forClient.bigIntegers);
 
     let app: INestMicroservice | INestApplication | undefined;
     try {
       const module = await compile(metadata, redirection.apply, options.override);
-      const actors = actorsOf(module);
+      const servers = serversOf(module);
       for (const client of clientsOutsideStompModule(module)) client.redirect(redirection.apply);
-      const server =
-        actors.find((actor) => actor instanceof ServerStomp) ?? new ServerStomp(redirection.apply({}));
+      const server = (servers[0] ??= new ServerStomp(redirection.apply({})));
       app = httpAdapter
         ? module.createNestApplication(httpAdapter)
         : module.createNestMicroservice({ strategy: server });
@@ -90,11 +97,13 @@ export class StompTestKit<App extends INestMicroservice | INestApplication = INe
       await startApp(app, server);
 
       const own = redirection.forClient;
-      const client = new ClientStomp({ ...own, trace: traffic.noteOwn });
+      const client = new ClientStomp({ ...own, trace: traffic.noteSentByTest });
+      const participants = { broker, servers, clients: clientsOf(module), testClient: client, clock };
+      const { destinations, namespace } = own;
       return new StompTestKit(app, broker, client, {
+        ...participants,
         traffic,
-        destinations: own.destinations,
-        actors: [...new Set([...actors, server, client])],
+        names: { destinations, namespace },
       });
     } catch (error) {
       await Promise.resolve(app?.close()).finally(() => broker.close());
@@ -103,13 +112,19 @@ export class StompTestKit<App extends INestMicroservice | INestApplication = INe
   }
 
   /** Emits an event, and waits until it and all that follows from it are settled. */
-  async emit<Input = unknown, Kind = unknown>(pattern: PatternOrContract<Kind, Input>, data: EventData<Kind, Input>): Promise<void> {
+  async emit<Input = unknown, Kind = unknown>(
+    pattern: PatternOrContract<Kind, Input>,
+    data: EventData<Kind, Input>,
+  ): Promise<void> {
     await lastValueFrom(this.client.emit<void>(pattern, data));
     await this.settled();
   }
 
   /** Makes a request, and gives its last reply once all that follows from it is settled. */
-  async send<Result = unknown, Input = unknown, Kind = unknown>(pattern: PatternOrContract<Kind, Input, Result>, data: RequestData<Kind, Input>): Promise<Result> {
+  async send<Result = unknown, Input = unknown, Kind = unknown>(
+    pattern: PatternOrContract<Kind, Input, Result>,
+    data: RequestData<Kind, Input>,
+  ): Promise<Result> {
     try {
       return await lastValueFrom(this.client.send<Result>(pattern, data), {
         defaultValue: undefined as Result,
@@ -119,20 +134,33 @@ export class StompTestKit<App extends INestMicroservice | INestApplication = INe
     }
   }
 
-  /** Waits until no message is under way or being handled. After `timeout` ms (default 4000), says what still is. */
-  async settled(timeout = 4000): Promise<void> {
-    const deadline = performance.now() + timeout;
-    // Twice in a row, so that what one step has just set off is seen.
-    for (let quietRounds = 0; quietRounds < 2; await sleep(1)) {
-      const unsettled = [...this.broker.outstanding(), ...this.parts.actors.flatMap(unfinishedWork)];
-      quietRounds = unsettled.length === 0 ? quietRounds + 1 : 0;
-      if (unsettled.length > 0 && performance.now() > deadline) {
-        throw new StompError(
-          'STOMP_TIMEOUT',
-          `Not settled within ${timeout} ms:\n- ${unsettled.join('\n- ')}`,
-        );
-      }
-    }
+  /**
+   * Waits until no message is under way or being handled. It does not wait for what a manual clock holds. After
+   * `timeout` ms (default 4000), it throws an error that lists what is unfinished.
+   */
+  async settled(timeout = SETTLE_TIMEOUT_MS): Promise<void> {
+    await settle(this.parts, timeout);
+  }
+
+  /**
+   * Moves the manual clock on by `ms`. It releases what becomes due in the order of its times, and settles after
+   * each step, so what a released message schedules is released too. `timeout` is that of `settled()`, for each step.
+   */
+  async advance(ms: number, timeout = SETTLE_TIMEOUT_MS): Promise<void> {
+    const clock = this.manualClock('advance');
+    const span = check.number(0, Number.MAX_SAFE_INTEGER)(ms, 'ms');
+    const advance = async (): Promise<void> => {
+      await this.settled(timeout);
+      for (const end = clock.now() + span; clock.now() < end; await this.settled(timeout))
+        clock.moveTowards(end);
+    };
+    await (this.advancing = this.advancing.then(advance, advance));
+  }
+
+  /** The delayed messages and the retries that the manual clock holds, the earliest first. */
+  scheduled<Data = unknown>(pattern?: PatternOrContract<unknown, Data>): StompScheduledMessage<Data>[] {
+    const held = this.parts.traffic.heldBy(this.manualClock('scheduled'));
+    return this.select(held, pattern, ({ destination }) => destination);
   }
 
   /** The events and requests that the application has sent, to one pattern or to any. */
@@ -150,7 +178,7 @@ export class StompTestKit<App extends INestMicroservice | INestApplication = INe
     return this.select(
       this.parts.traffic.deadLettered,
       pattern,
-      ({ headers }) => headers['x-original-destination'],
+      ({ headers }) => headers[FAILURE_HEADERS.origin],
     );
   }
 
@@ -160,14 +188,20 @@ export class StompTestKit<App extends INestMicroservice | INestApplication = INe
     await this.app.close().finally(() => this.broker.close());
   }
 
-  private select<Data>(
+  private manualClock(method: string): ManualClock {
+    if (this.parts.clock) return this.parts.clock;
+    throw check.invalidOption('clock', `must be "manual" for ${method}()`);
+  }
+
+  private select<Message extends StompTestMessage>(
     messages: StompTestMessage[],
     pattern: unknown,
     destinationIn: (message: StompTestMessage) => string | undefined,
-  ): StompTestMessage<Data>[] {
-    const wanted = pattern === undefined ? undefined : destinationOf(pattern, this.parts.destinations);
+  ): Message[] {
+    const { destinations, namespace } = this.parts.names;
+    const wanted = pattern === undefined ? undefined : destinationOf(pattern, destinations, namespace);
     return messages.filter(
       (message) => !wanted || isWithin(wanted, destinationIn(message) ?? ''),
-    ) as StompTestMessage<Data>[];
+    ) as Message[];
   }
 }

@@ -50,7 +50,7 @@ export function like(operand: Operand, glob: Glob): Condition {
   };
 }
 
-/** Nothing, if the pattern ends in its escape character. */
+/** Undefined if the pattern ends in its escape character. */
 export function likeGlob(pattern: string, escape: string | undefined): Glob | undefined {
   const glob: Glob[number][] = [];
   let escaped = false;

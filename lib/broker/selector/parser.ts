@@ -20,7 +20,7 @@ export type Selector = (headers: StompHeaders) => boolean;
 /** Keeps parsing and evaluation far from the end of the stack. */
 const MAX_NESTING = 100;
 
-/** Compiles a JMS message selector, without arithmetic. Throws a refusal that shows where a malformed one fails. */
+/** Compiles a JMS message selector, without arithmetic. Throws an error that shows where a malformed one fails. */
 export function parseSelector(source: string): Selector {
   const tokens = new Tokens(source);
   const condition = disjunction(tokens, 0);

@@ -1,5 +1,5 @@
 import { quote, type StompError } from '../../protocol/error.js';
-import { refusal } from '../refusal.js';
+import { frameError } from '../frame-error.js';
 
 export interface Token {
   /** `syntax` is a keyword, in capitals, or a symbol. */
@@ -46,7 +46,7 @@ export class Tokens {
 
   expected(what: string, offset = this.current.offset): StompError {
     const place = offset < this.source.length ? quote(this.source.slice(offset)) : 'its end';
-    return refusal(`The selector ${quote(this.source)} is malformed. Expected ${what} at ${place}.`);
+    return frameError(`The selector ${quote(this.source)} is malformed. Expected ${what} at ${place}.`);
   }
 
   private scan(): Token {

@@ -30,6 +30,7 @@ export class ManualAcks {
       if (hasAnAck)
         limit ??= setTimeout(() => this.stopWaiting(delivery, undecided()), OTHER_HANDLERS_WAIT_MS);
       const resumed = new Promise<void>((resolve) => delivery.suspend(resolve));
+      delivery.clock.noteRealWait?.(resumed, `a message of ${this.destination} waits for its manual ack`);
       this.slots.release(delivery);
       await resumed;
     }

@@ -61,7 +61,8 @@ export function retry(
     const delay = scheduled ?? nominalDelay(config, failed - 1);
     status.count('retried');
     if (waitsOnBroker(delivery, delay) && (await copies.retryLater(delivery, delay))) return false;
-    return waitInProcess(delivery, scheduled ?? jitteredDelay(config, failed - 1));
+    const isExact = scheduled !== undefined || delivery.clock.isManual;
+    return waitInProcess(delivery, isExact ? delay : jitteredDelay(config, failed - 1));
   }
 
   async function waitInProcess(delivery: Delivery, delay: number): Promise<boolean> {

@@ -80,6 +80,7 @@ export class LimiterFunction {
     const run = new ReadOnlyRun(delivery.attempt, abandoned.signal);
     const context = new StompContext([delivery.message, delivery.handlers[0]!.pattern], run);
     const woken = new Promise<void>((resolve) => delivery.suspend(resolve));
+    delivery.clock.noteRealWait?.(woken, `the rateLimit function of ${this.label} is running`);
     new Promise((resolve) => resolve(this.limiter(context))).then(grant, fail);
     await woken;
     clearTimeout(timer);
