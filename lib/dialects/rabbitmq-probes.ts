@@ -1,4 +1,4 @@
-// The questions that RabbitMQ answers over STOMP. None takes or delivers a message. Each refusal is also a line in
+// The questions that RabbitMQ answers over STOMP. None consumes or delivers a message. Each refusal is also a line in
 // the broker's log, so a question that it can accept is preferred to one that it always refuses.
 import { randomUUID } from 'node:crypto';
 import type { StompHeaders } from '../protocol/frame.js';
@@ -16,6 +16,8 @@ const MAX_TRIAL_PREFIX_LENGTH = 200;
 export interface Finding {
   readonly status: 'ok' | 'missing' | 'forbidden' | 'unknown';
   readonly brokerMessage: string;
+  /** It closed the socket without an ERROR, which is how some versions refuse anything over WebSocket. */
+  readonly isSilent?: boolean;
 }
 
 export interface QueueFinding extends Finding {
@@ -51,6 +53,12 @@ export async function findQueue(ask: Ask, destination: string): Promise<QueueFin
   if (finding.status !== 'ok') return finding;
   const type = /of queue type rabbit_(\w+)_queue/.exec(answer.brokerMessage)?.[1];
   return { ...finding, type: answer.outcome === 'accepted' ? 'stream' : type };
+}
+
+/** For a broker that refuses in silence. This may hold one message for a moment, so ask it only of a queue of our own. */
+export async function isReadable(ask: Ask, destination: string): Promise<boolean> {
+  const frames = briefSubscription({ destination, ack: 'client-individual', 'prefetch-count': '1' });
+  return (await ask({ frames, ownLogin: {} })).outcome !== 'closed';
 }
 
 /** Whether the account may declare `/queue/name`. The broker checks that before it refuses the invalid `x-expires`. */
@@ -98,6 +106,7 @@ export function withWord(name: string, word: string): string {
 /** `expected` matches the refusal that stands for a yes. */
 export function findingOf({ outcome, brokerMessage }: ProbeAnswer, expected?: RegExp): Finding {
   if (outcome === 'accepted' || expected?.test(brokerMessage)) return { status: 'ok', brokerMessage: '' };
+  if (outcome === 'closed') return { status: 'unknown', brokerMessage, isSilent: true };
   if (brokerMessage.includes('NOT_FOUND - no ')) return { status: 'missing', brokerMessage };
   return { status: /ACCESS_REFUSED/i.test(brokerMessage) ? 'forbidden' : 'unknown', brokerMessage };
 }

@@ -11,6 +11,7 @@ import {
   differingArgument,
   findingOf,
   findQueue,
+  isReadable,
   maySendToExchange,
   trySubscription,
   undeclaring,
@@ -122,7 +123,7 @@ async function resolveDeadLetter(
     return { address, warning };
   }
   if (existsOtherwise || queue.status === 'ok') return { address };
-  if (queue.status === 'unknown') return unverified(destination, queue);
+  if (queue.status === 'unknown' && !queue.isSilent) return unverified(destination, queue);
   if (queue.status === 'missing')
     return declaration ? cannotCreate(queue, declaration) : { refusal: queue.brokerMessage };
   // By writing /amq/queue/, the user has said that the queue exists.
@@ -163,7 +164,8 @@ async function resolveDurableSubscription(ask: Ask, spec: SubscriptionSpec): Pro
 
   if (trial?.status !== 'ok') {
     const queue = await findQueue(ask, address);
-    if (queue.status === 'missing') return AS_WRITTEN;
+    if (queue.status === 'missing' || (queue.isSilent && !(await isReadable(ask, address))))
+      return AS_WRITTEN;
     if (queue.status === 'forbidden') return { refusal: queue.brokerMessage };
     if (trial || queue.status === 'unknown') return { address };
     const binding = await mayBindToExchange(ask, destination, address);

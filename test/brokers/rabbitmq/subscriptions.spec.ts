@@ -161,6 +161,20 @@ describe('starting a group', () => {
   });
 });
 
+it('over WebSocket, where a refusal may have no reason, a group on an exchange starts, restarts and dead-letters', async () => {
+  const [operator, url] = [await Operator.connect(broker), await broker.urlOf('ws')];
+  const [exchange, deadLetters] = [`/exchange/amq.direct/${unique()}`, await operator.declare({})];
+  const first = await open(url);
+  await first.subscribe(exchange, BILLING);
+  await first.close();
+
+  const second = await open(url);
+  await second.send(exchange, 'doomed');
+  const message = await next(await second.subscribe(exchange, BILLING));
+  await second.putBack(message, { attempts: 1, deadLetter: `/amq/queue/${deadLetters}` });
+  expect(await operator.take(deadLetters)).toEqual(['doomed']);
+});
+
 it("the address of an exchange's group reaches that group alone", async () => {
   const [connection, exchange] = [await open(), `/exchange/amq.direct/${unique()}`];
   const [billing, shipping] = await Promise.all(
