@@ -19,7 +19,7 @@ const shared = {
 const project = (displayName, broker, folders) => ({
   ...shared,
   displayName,
-  globals: { STOMP_BROKER: broker },
+  globals: { STOMP_BROKER: broker, STOMP_DECLARED: false },
   testMatch: folders.map((folder) => `<rootDir>/${folder}/**/*.spec.ts`),
 });
 
@@ -33,6 +33,16 @@ const realBroker = (name, folders) =>
 const lockedDownBroker = (name, family) => ({
   ...project(name, name, []),
   testMatch: ['', `${family}/`].map((folder) => `<rootDir>/test/brokers/locked-down/${folder}*.spec.ts`),
+});
+
+/** The behaviour of applications, with an account that may create no queue. test/support/declaring-proxy.ts says how. */
+const declaredQueues = (name) => ({
+  ...project(
+    `${name}-declared`,
+    name,
+    ['nest', 'operations', 'policies', 'sending'].map((folder) => `test/behaviour/${folder}`),
+  ),
+  globals: { STOMP_BROKER: `${name}-locked`, STOMP_DECLARED: true },
 });
 
 export default {
@@ -57,6 +67,7 @@ export default {
     lockedDownBroker('rabbitmq4-locked', 'rabbitmq'),
     lockedDownBroker('activemq6-locked', 'activemq'),
     lockedDownBroker('artemis-locked', 'artemis'),
+    ...['rabbitmq4', 'activemq6', 'artemis'].map(declaredQueues),
     project('database', 'embedded', ['test/database']),
     project('interop', 'embedded', ['test/brokers/interop']),
   ],

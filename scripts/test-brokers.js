@@ -18,15 +18,21 @@ const JEST = [
 const brokers = brokerSet();
 /** The servers that each Jest project needs. The projects of one stage run together, and the stages in turn. */
 const STAGES = [
-  { rabbitmq4: [brokers.rabbitmq4], 'rabbitmq4-locked': [brokers.rabbitmq4Locked] },
+  {
+    rabbitmq4: [brokers.rabbitmq4],
+    'rabbitmq4-locked': [brokers.rabbitmq4Locked],
+    'rabbitmq4-declared': [brokers.rabbitmq4Locked],
+  },
   {
     activemq6: [brokers.activemq6, brokers.activemq6NoScheduler],
     'activemq6-locked': [brokers.activemq6Locked],
+    'activemq6-declared': [brokers.activemq6Locked],
   },
   {
     artemis: [brokers.artemis],
     'artemis-prefixed': [brokers.artemis],
     'artemis-locked': [brokers.artemisLocked],
+    'artemis-declared': [brokers.artemisLocked],
   },
   { artemis240: [brokers.artemis240] },
   {

@@ -8,7 +8,7 @@ import type { BrokerFamily, BrokerUnderTest } from './use-broker.js';
 /** A queue or a topic, as a destination; or the queue that a group has on a topic. */
 export type Declared = string | { topic: string; group: string };
 
-type Operated = Pick<BrokerUnderTest, 'family' | 'url' | 'urlOf'>;
+export type Operated = Pick<BrokerUnderTest, 'family' | 'url' | 'urlOf'>;
 
 const nameOf = (destination: string) => destination.replace(/^\/(?:queue|topic)\//, '');
 const groupQueueOf = (topic: string, group: string) => `Consumer.${group}.${nameOf(topic)}`;

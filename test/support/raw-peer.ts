@@ -5,6 +5,9 @@ import { HOST } from '../../scripts/brokers/layout.js';
 import { afterTest } from './after-test.js';
 import { Peer, type Body, type Frame, type Headers } from './peer.js';
 
+/** Set for each project in jest.config.js. */
+declare const STOMP_DECLARED: boolean;
+
 export interface RawPeerOptions {
   /** The only version offered. Default 1.2. */
   version?: StompVersion;
@@ -39,8 +42,14 @@ export class RawPeer extends Peer {
     return peer;
   }
 
-  /** On Artemis's stock acceptor only a header tells a queue from a topic, so that header is added. */
+  /**
+   * On Artemis's stock acceptor only a header tells a queue from a topic, so that header is added. On a locked-down
+   * RabbitMQ, a queue gets the address that does not declare it.
+   */
   override send(command: string, headers: Headers = {}, body?: Body): void {
+    if (STOMP_DECLARED && this.frames[0]?.headers.server?.startsWith('RabbitMQ') && headers.destination) {
+      headers = { ...headers, destination: String(headers.destination).replace(/^\/queue\//, '/amq$&') };
+    }
     const name = { SEND: 'destination-type', SUBSCRIBE: 'subscription-type' }[command];
     const type = { queue: 'ANYCAST', topic: 'MULTICAST' }[String(headers.destination).split('/')[1] ?? ''];
     const isArtemis = name && this.frames[0]?.headers.server?.startsWith('ActiveMQ-Artemis');

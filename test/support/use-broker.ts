@@ -23,6 +23,8 @@ export type { BrokerFamily };
 
 /** Set for each project in jest.config.js. */
 declare const STOMP_BROKER: BrokerName;
+/** True where test/behaviour runs on a locked-down broker. */
+declare const STOMP_DECLARED: boolean;
 
 export interface BrokerUnderTest extends Capabilities {
   /** Known at once. `url` and `embedded` are known inside tests and hooks. */
@@ -52,6 +54,7 @@ export function useBroker(name: BrokerName = STOMP_BROKER): BrokerUnderTest {
   const launched = name.replace(/-prefixed$/, '');
   let url: string | undefined;
   let embedded: StompBroker | undefined;
+  let proxy: { url: string; close(): void } | undefined;
 
   beforeAll(async () => {
     if (name === 'embedded') {
@@ -61,9 +64,13 @@ export function useBroker(name: BrokerName = STOMP_BROKER): BrokerUnderTest {
       url = embedded.url;
     } else {
       url = await listenerUrl(name);
+      if (!STOMP_DECLARED) return;
+      const { startDeclaringProxy } = await import('./declaring-proxy.js');
+      proxy = await startDeclaringProxy({ family, url, urlOf: (listener) => listenerUrl(name, listener) });
+      url = proxy.url;
     }
   });
-  afterAll(() => embedded?.close());
+  afterAll(() => (embedded ?? proxy)?.close());
 
   return {
     name,
