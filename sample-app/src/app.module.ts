@@ -1,8 +1,8 @@
-import { Module, ValidationPipe } from '@nestjs/common';
+import { Module } from '@nestjs/common';
 import { ConfigModule, ConfigService } from '@nestjs/config';
-import { APP_PIPE } from '@nestjs/core';
 import { StompModule } from 'nestjs-stomp-transport';
 import { BillingModule } from './billing/billing.module.js';
+import { InvoiceDue, OrderPlaced, OrderShipped, PriceOrder } from './contracts.js';
 import { FulfilmentModule } from './fulfilment/fulfilment.module.js';
 import { GatewayModule } from './gateway/gateway.module.js';
 import { PricingModule } from './pricing/pricing.module.js';
@@ -13,13 +13,15 @@ import { PricingModule } from './pricing/pricing.module.js';
     StompModule.forRootAsync({
       imports: [ConfigModule.forRoot()],
       inject: [ConfigService],
-      useFactory: (config: ConfigService) => ({ url: config.get<string>('STOMP_URL') }),
+      useFactory: (config: ConfigService) => ({
+        url: config.get<string>('STOMP_URL'),
+        sends: { events: [OrderPlaced, OrderShipped, InvoiceDue], requests: [PriceOrder] },
+      }),
     }),
     GatewayModule,
     PricingModule,
     FulfilmentModule,
     BillingModule,
   ],
-  providers: [{ provide: APP_PIPE, useValue: new ValidationPipe({ whitelist: true }) }],
 })
 export class AppModule {}

@@ -1,9 +1,10 @@
-import { afterEach, beforeEach, expect, test } from '@jest/globals';
+import { afterEach, beforeEach, expect, it } from '@jest/globals';
 import type { INestApplication } from '@nestjs/common';
 import { replayDeadLetters } from 'nestjs-stomp-transport/dead-letters';
 import { StompTestKit } from 'nestjs-stomp-transport/testing';
 import { AppModule } from '../src/app.module.js';
 import { LedgerService } from '../src/billing/ledger.service.js';
+import { InvoiceDue, OrderPlaced, OrderShipped } from '../src/contracts.js';
 
 let kit: StompTestKit<INestApplication>;
 
@@ -26,36 +27,36 @@ async function http(path: string, body?: object) {
   return { status: response.status, body: (await response.json()) as any };
 }
 
-test('an order is priced, placed and shipped', async () => {
+it('an order is priced, placed and shipped', async () => {
   const { status, body } = await http('/orders', { item: 'book', quantity: 2 });
   await kit.settled();
 
   expect(status).toBe(201);
   const order = { id: body.id, item: 'book', quantity: 2, total: 2500 };
-  expect(kit.emitted('orders.shipped').map(({ data }) => data)).toEqual([order]);
-  expect(kit.acked('orders.placed')).toHaveLength(1);
+  expect(kit.emitted(OrderShipped).map(({ data }) => data)).toEqual([order]);
+  expect(kit.acked(OrderPlaced)).toHaveLength(1);
   expect((await http(`/orders/${body.id}`)).body.status).toBe('shipped');
 });
 
-test('an order that cannot be fulfilled ends in the dead-letter queue, and nothing is shipped', async () => {
+it('an order that cannot be fulfilled ends in the dead-letter queue, and nothing is shipped', async () => {
   const { body } = await http('/orders', { item: 'piano', quantity: 1 });
   await kit.settled();
 
-  expect(kit.deadLettered('orders.placed')).toMatchObject([
+  expect(kit.deadLettered(OrderPlaced)).toMatchObject([
     {
       data: { id: body.id },
       headers: { 'x-attempts': '3', 'x-error-message': 'The crane is out of order.' },
     },
   ]);
-  expect(kit.emitted('orders.shipped')).toEqual([]);
+  expect(kit.emitted(OrderShipped)).toEqual([]);
   expect((await http(`/orders/${body.id}`)).body.status).toBe('failed');
 });
 
-test('an invoice without a tax rate is a dead letter, until it is replayed', async () => {
+it('an invoice without a tax rate is a dead letter, until it is replayed', async () => {
   const ledger = kit.app.get(LedgerService);
   const { body } = await http('/orders', { item: 'plant', quantity: 1 });
   await kit.settled();
-  expect(kit.deadLettered('invoices.due')).toMatchObject([{ headers: { 'x-message-id': body.id } }]);
+  expect(kit.deadLettered(InvoiceDue)).toMatchObject([{ headers: { 'x-message-id': body.id } }]);
 
   ledger.taxRates.set('plant', 0.07);
   await replayDeadLetters('invoices.due.dlq', { connection: { url: kit.broker.url }, limit: 1 });
@@ -63,24 +64,30 @@ test('an invoice without a tax rate is a dead letter, until it is replayed', asy
   expect(ledger.invoices.get(body.id)).toBe(1605);
 });
 
-test('an invalid event is dead-lettered at once, with the reason', async () => {
+it('an invalid event is dead-lettered at once, with the reason', async () => {
+  // With the plain pattern, the kit sends what the contract would refuse.
   await kit.emit('orders.placed', { id: '1', item: 'book', quantity: 0, total: 0 });
 
-  expect(kit.deadLettered('orders.placed')).toMatchObject([
-    { headers: { 'x-attempts': '1', 'x-error-message': 'quantity must not be less than 1' } },
+  expect(kit.deadLettered(OrderPlaced)).toMatchObject([
+    {
+      headers: {
+        'x-attempts': '1',
+        'x-error-message': expect.stringContaining('quantity is invalid (too small)'),
+      },
+    },
   ]);
 });
 
-test('HTTP refuses an invalid order, and one for an unknown item', async () => {
+it('HTTP refuses an invalid order, and one for an unknown item', async () => {
   expect((await http('/orders', { item: 'book', quantity: 'many' })).status).toBe(400);
   expect(await http('/orders', { item: 'unicorn', quantity: 1 })).toMatchObject({
     status: 422,
     body: { message: 'We do not sell "unicorn".' },
   });
-  expect(kit.emitted('orders.placed')).toEqual([]);
+  expect(kit.emitted(OrderPlaced)).toEqual([]);
 });
 
-test('/health follows the broker', async () => {
+it('/health follows the broker', async () => {
   expect(await http('/health')).toMatchObject({ status: 200, body: { info: { stomp: { status: 'up' } } } });
 
   const lost = new Promise((resolve) => kit.app.getMicroservices()[0]!.on('disconnect', resolve));

@@ -14,7 +14,7 @@ async function startRecipe() {
 
   const pay = (id: string, cents: number) =>
     client.send('/queue/payments.received', JSON.stringify({ account: 'ada', cents }), {
-      headers: { 'content-type': 'application/json', 'x-message-id': id },
+      headers: { 'content-type': 'application/json', 'x-message-id': id, tenant: 'acme' },
     });
   const settled = (outboxRows = 0) =>
     eventually(async () => {
@@ -53,6 +53,19 @@ it('notifies once for an outbox row that is sent twice, beside one that cannot b
     await settled(1);
   }
   expect(await query('SELECT account FROM notifications')).toEqual([{ account: 'ada' }]);
+});
+
+it('sends an outbox row with the headers of the event that caused it', async () => {
+  const { pay, settled } = await startRecipe();
+  const tenants: unknown[] = [];
+  broker.embedded.on('message', ({ destination, headers }) => {
+    if (destination === '/queue/accounts.credited') tenants.push(headers.tenant);
+  });
+
+  await pay('with-tenant', 5);
+
+  await eventually(() => expect(tenants).toEqual(['acme']));
+  await settled();
 });
 
 it('changes nothing for an event whose transaction fails', async () => {

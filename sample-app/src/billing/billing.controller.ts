@@ -1,6 +1,7 @@
 import { Controller } from '@nestjs/common';
-import { EventPattern, Payload } from '@nestjs/microservices';
-import { OrderDto } from '../order.js';
+import { Payload } from '@nestjs/microservices';
+import { StompEvent } from 'nestjs-stomp-transport';
+import { InvoiceDue, type Order } from '../contracts.js';
 import { LedgerService } from './ledger.service.js';
 
 @Controller()
@@ -8,8 +9,8 @@ export class BillingController {
   constructor(private readonly ledger: LedgerService) {}
 
   /** While the ledger is down, the breaker keeps the events waiting, so that they do not become dead letters. */
-  @EventPattern('invoices.due', { breaker: true })
-  onDue(@Payload() order: OrderDto): void {
+  @StompEvent(InvoiceDue, { breaker: true })
+  onDue(@Payload() order: Order): void {
     this.ledger.invoice(order);
   }
 }

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { StompPermanentException } from 'nestjs-stomp-transport';
-import type { OrderDto } from '../order.js';
+import type { Order } from '../contracts.js';
 
 /** Stands for a database. */
 @Injectable()
@@ -13,7 +13,7 @@ export class LedgerService {
   /** Cents by order id: delivery is at least once, so invoicing twice must do no harm. */
   readonly invoices = new Map<string, number>();
 
-  invoice({ id, item, total }: OrderDto): void {
+  invoice({ id, item, total }: Order): void {
     if (!this.isUp) throw new Error('The ledger does not answer.');
     const taxRate = this.taxRates.get(item);
     // Another attempt cannot help until somebody has entered the rate.

@@ -1,13 +1,14 @@
 import { Controller } from '@nestjs/common';
-import { EventPattern, Payload } from '@nestjs/microservices';
+import { Payload } from '@nestjs/microservices';
 import {
   ClientStomp,
   InjectStompClient,
+  StompEvent,
   StompRecordBuilder,
   StompTransactional,
 } from 'nestjs-stomp-transport';
 import { lastValueFrom } from 'rxjs';
-import { OrderDto } from '../order.js';
+import { InvoiceDue, OrderPlaced, OrderShipped, type Order } from '../contracts.js';
 import { WarehouseService } from './warehouse.service.js';
 
 @Controller()
@@ -18,12 +19,12 @@ export class FulfilmentController {
   ) {}
 
   /** The emits and this message's ack take effect together. After three failures it is a dead letter. */
-  @EventPattern('orders.placed', { concurrency: 10, retry: { attempts: 3, delay: 50 } })
+  @StompEvent(OrderPlaced, { concurrency: 10, retry: { attempts: 3, delay: 50 } })
   @StompTransactional()
-  async onPlaced(@Payload() order: OrderDto): Promise<void> {
+  async onPlaced(@Payload() order: Order): Promise<void> {
     this.warehouse.reserve(order);
-    await lastValueFrom(this.client.emit('orders.shipped', order));
+    await lastValueFrom(this.client.emit(OrderShipped, order));
     const invoice = new StompRecordBuilder(order).setMessageId(order.id).build();
-    await lastValueFrom(this.client.emit('invoices.due', invoice));
+    await lastValueFrom(this.client.emit(InvoiceDue, invoice));
   }
 }

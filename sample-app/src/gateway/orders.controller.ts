@@ -1,7 +1,16 @@
-import { Body, Controller, Get, NotFoundException, Param, Post } from '@nestjs/common';
-import { EventPattern, Payload } from '@nestjs/microservices';
-import { StompHeader } from 'nestjs-stomp-transport';
-import { OrderDto, PlaceOrderDto } from '../order.js';
+import {
+  Body,
+  Controller,
+  Get,
+  NotFoundException,
+  Param,
+  Post,
+  StandardSchemaValidationPipe,
+  UsePipes,
+} from '@nestjs/common';
+import { Payload } from '@nestjs/microservices';
+import { StompEvent, StompHeader } from 'nestjs-stomp-transport';
+import { OrderFailed, OrderLine, OrderShipped, type Order } from '../contracts.js';
 import { OrdersService, type OrderState } from './orders.service.js';
 
 @Controller('orders')
@@ -9,7 +18,8 @@ export class OrdersController {
   constructor(private readonly orders: OrdersService) {}
 
   @Post()
-  place(@Body() order: PlaceOrderDto): Promise<OrderState> {
+  @UsePipes(new StandardSchemaValidationPipe())
+  place(@Body({ schema: OrderLine }) order: OrderLine): Promise<OrderState> {
     return this.orders.place(order);
   }
 
@@ -20,14 +30,14 @@ export class OrdersController {
     return order;
   }
 
-  @EventPattern('orders.shipped')
-  onShipped(@Payload() order: OrderDto): void {
+  @StompEvent(OrderShipped)
+  onShipped(@Payload() order: Order): void {
     this.orders.update({ ...order, status: 'shipped' });
   }
 
   /** A dead-letter queue is a queue like any other. Without a handler, its messages wait for an operator. */
-  @EventPattern<string>('orders.placed.dlq')
-  onFailed(@Payload() order: OrderDto, @StompHeader('x-error-message') reason: string): void {
+  @StompEvent(OrderFailed)
+  onFailed(@Payload() order: Order, @StompHeader('x-error-message') reason: string): void {
     this.orders.update({ ...order, status: 'failed', reason });
   }
 }

@@ -2,9 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { Injectable, UnprocessableEntityException } from '@nestjs/common';
 import { ClientStomp, InjectStompClient, StompError } from 'nestjs-stomp-transport';
 import { lastValueFrom } from 'rxjs';
-import type { OrderDto, PlaceOrderDto } from '../order.js';
+import { OrderPlaced, PriceOrder, type Order, type OrderLine } from '../contracts.js';
 
-export interface OrderState extends OrderDto {
+export interface OrderState extends Order {
   status: 'placed' | 'shipped' | 'failed';
   reason?: string;
 }
@@ -15,12 +15,12 @@ export class OrdersService {
 
   constructor(@InjectStompClient() private readonly client: ClientStomp) {}
 
-  async place({ item, quantity }: PlaceOrderDto): Promise<OrderState> {
+  async place({ item, quantity }: OrderLine): Promise<OrderState> {
     const order = { id: randomUUID(), item, quantity, total: await this.price({ item, quantity }) };
     const placed: OrderState = { ...order, status: 'placed' };
     this.update(placed);
     // Completes when the broker has stored the event.
-    await lastValueFrom(this.client.emit('orders.placed', order));
+    await lastValueFrom(this.client.emit(OrderPlaced, order));
     return placed;
   }
 
@@ -32,9 +32,9 @@ export class OrdersService {
     this.orders.set(order.id, order);
   }
 
-  private async price(order: PlaceOrderDto): Promise<number> {
+  private async price(order: OrderLine): Promise<number> {
     try {
-      return await lastValueFrom(this.client.send<number>('orders.price', order));
+      return await lastValueFrom(this.client.send(PriceOrder, order));
     } catch (error) {
       // A StompError is the transport's. Anything else is the pricing service's own answer.
       if (error instanceof StompError) throw error;

@@ -1,6 +1,8 @@
 import { Controller } from '@nestjs/common';
-import { MessagePattern, Payload, RpcException } from '@nestjs/microservices';
-import { PlaceOrderDto } from '../order.js';
+import { Payload, RpcException } from '@nestjs/microservices';
+import { StompRequest } from 'nestjs-stomp-transport';
+import type { StompPayload } from 'nestjs-stomp-transport/contracts';
+import { PriceOrder } from '../contracts.js';
 
 const CENTS = new Map([
   ['book', 1250],
@@ -11,8 +13,8 @@ const CENTS = new Map([
 
 @Controller()
 export class PricingController {
-  @MessagePattern('orders.price')
-  price(@Payload() { item, quantity }: PlaceOrderDto): number {
+  @StompRequest(PriceOrder)
+  price(@Payload() { item, quantity }: StompPayload<typeof PriceOrder>): number {
     const cents = CENTS.get(item);
     if (cents === undefined) throw new RpcException(`We do not sell "${item}".`);
     return cents * quantity;

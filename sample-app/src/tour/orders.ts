@@ -1,9 +1,9 @@
 import type { INestApplicationContext } from '@nestjs/common';
 import { OrdersService } from '../gateway/orders.service.js';
-import type { PlaceOrderDto } from '../order.js';
+import type { OrderLine } from '../contracts.js';
 import { until } from './until.js';
 
-const ORDERS: PlaceOrderDto[] = [
+const ORDERS: OrderLine[] = [
   { item: 'book', quantity: 2 },
   { item: 'lamp', quantity: 1 },
   { item: 'unicorn', quantity: 1 },

@@ -1,4 +1,5 @@
 import 'reflect-metadata';
+import { readFileSync } from 'node:fs';
 import { describe, expect, it } from '@jest/globals';
 import { Controller, Module, type ModuleMetadata, type Type } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
@@ -26,7 +27,13 @@ const OrderPlaced = defineEvent('/topic/orders.placed', {
 });
 const PriceOrder = defineRequest('orders.price', { input: Order, output: z.number() });
 
-/** The document of an application, which the parser has accepted without an error, and with its references resolved. */
+/** Gives the document with its references resolved. The parser must find no error in it. */
+async function parse(text: string) {
+  const { diagnostics, document } = await parser.parse(text);
+  expect([...diagnostics].filter(({ severity }) => severity === 0)).toEqual([]);
+  return document.json();
+}
+
 async function documentOf(
   options: StompOptions,
   controllers: Type[],
@@ -40,10 +47,9 @@ async function documentOf(
 
   const document = toAsyncApi(JSON.parse(JSON.stringify(await describeStomp(app))), INFO);
   const text = JSON.stringify(document);
-  const parsed = await parser.parse(text);
-  expect([...parsed.diagnostics].filter(({ severity }: any) => severity === 0)).toEqual([]);
+  const { operations } = await parse(text);
   const warnings = log.filter((line) => line.startsWith('warn'));
-  return { document, text, warnings, operations: parsed.document.json().operations };
+  return { document, text, warnings, operations };
 }
 
 describe('toAsyncApi', () => {
@@ -180,6 +186,10 @@ describe('toAsyncApi', () => {
 
   it('gives a valid document for an application that receives and declares nothing', async () => {
     expect((await documentOf({}, [])).document).toMatchObject({ info: INFO, channels: {}, operations: {} });
+  });
+
+  it("has written the sample application's document, which the parser accepts", async () => {
+    await parse(readFileSync('sample-app/asyncapi.json', 'utf8'));
   });
 
   it('names what is wrong with its arguments', () => {
