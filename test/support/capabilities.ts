@@ -32,6 +32,8 @@ const TRAITS = {
   /** Whether a header can hold a line break at STOMP 1.0. */
   escapesAtVersion10: row(false, true, false, false),
   redeliversAfterNack: row(true, true, false, false),
+  /** After this many lost connections, it moves a message to a dead-letter queue of its own. */
+  crashesUntilOwnDeadLetter: row(Infinity, Infinity, Infinity, 10),
   /** Whether a client can learn that a queue does not exist, without creating it. */
   tellsOfMissingQueues: row(false, true, false, true),
   /** Whether a client can learn how many messages a queue has. */

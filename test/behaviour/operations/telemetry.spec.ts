@@ -180,6 +180,16 @@ test.each([
   },
 );
 
+it('a refused dead letter is counted', async () => {
+  const destination = `/queue/${unique()}`;
+  const controllers = [onEvent(destination, { retry: false, deadLetter: broker.forbidden() }, fail)];
+  const { client } = await startApp({ url: broker.url }, { controllers });
+  await emit(client, destination, {});
+
+  const metric = 'messaging.stomp.dead_letter_refused.messages';
+  await eventually(async () => expect(await counted(metric, destination)).toEqual([1]));
+});
+
 it('a breaker is counted while it is open', async () => {
   const destination = `/queue/${unique()}`;
   let isDown = true;

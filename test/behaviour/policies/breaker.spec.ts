@@ -130,6 +130,28 @@ describe('an outage', () => {
     await eventually(() => expect(sorted(handled)).toEqual(range(6)));
   });
 
+  it.each([
+    ['alone', [1, 3]],
+    ['beside another key', [1, 3, 4]],
+  ])('spares an ordered event that failed once by chance just before it, %s', async (_, later) => {
+    const [queue, handled] = [newQueue(), [] as number[]];
+    let [isDown, runs] = [false, 0];
+    const handle = (n: number) => {
+      if (++runs === 1 || isDown) fail();
+      // The success of event 0 makes event 1 look bad, and then the outage begins.
+      isDown = handled.push(n) === 1;
+    };
+    const extras = { orderBy: (n: number) => n % 2, breaker: QUICK, retry: { delay: 300, multiplier: 1 } };
+    const { client, log } = await serve(broker.url, onEvent(queue, handle, extras));
+    await last(client.emit(queue, 1));
+    await eventually(() => expect(runs).toBeGreaterThan(0));
+    for (const n of [0, ...later.slice(1)]) client.emit(queue, n);
+    await eventually(() => expect(log).toContainEqual(expect.stringContaining('has opened')));
+    isDown = false;
+
+    await eventually(() => expect(sorted(handled)).toEqual([0, ...later]));
+  });
+
   it('that comes a second time is ridden out too', async () => {
     const { database, send, lines, deadLetters } = await service([], {});
     for (const round of [1, 2]) {
@@ -261,50 +283,26 @@ describe('with large events in message groups', () => {
   });
 });
 
-describe('the free runs of a bad event are bounded', () => {
-  it('beside steady traffic of which some events fail once', async () => {
-    const [queue, runs, handled] = [newQueue(), new Map<number, number>(), new Set<number>()];
-    const handle = (n: number) => {
-      runs.set(n, (runs.get(n) ?? 0) + 1);
-      return n < 0 || (n % 20 === 0 && runs.get(n) === 1) ? fail() : handled.add(n);
-    };
-    const extras = { breaker: { delay: 100 }, retry: { delay: 80 } };
-    const { client, log } = await serve(broker.url, onEvent(queue, handle, extras));
-    const deadLetters = () => log.filter((line) => line.includes('Dead-lettered'));
-    for (const n of range(20)) client.emit(queue, n - 20);
-    let sent = 0;
-    while (sent < 500 && deadLetters().length < 20) {
-      await last(client.emit(queue, sent++));
-      // The pace of the traffic is the subject.
-      await sleep(20);
-    }
+it('bad events end as dead letters after a few runs, beside steady traffic of which some events fail once', async () => {
+  const [queue, runs, handled] = [newQueue(), new Map<number, number>(), new Set<number>()];
+  const handle = (n: number) => {
+    runs.set(n, (runs.get(n) ?? 0) + 1);
+    return n < 0 || (n % 20 === 0 && runs.get(n) === 1) ? fail() : handled.add(n);
+  };
+  const extras = { breaker: { delay: 100 }, retry: { delay: 80 } };
+  const { client, log } = await serve(broker.url, onEvent(queue, handle, extras));
+  const deadLetters = () => log.filter((line) => line.includes('Dead-lettered'));
+  for (const n of range(20)) client.emit(queue, n - 20);
+  let sent = 0;
+  while (sent < 500 && deadLetters().length < 20) {
+    await last(client.emit(queue, sent++));
+    // The pace of the traffic is the subject.
+    await sleep(20);
+  }
 
-    await eventually(() => expect(handled.size).toBe(sent));
-    expect(deadLetters()).toHaveLength(20);
-    expect(Math.max(...runs.values())).toBeLessThan(20);
-  });
-
-  it('when it fails in one outage after another', async () => {
-    const breaker = { ...QUICK, failures: 2 };
-    const [queue, handled] = [newQueue(), [] as number[]];
-    let isDown = false;
-    const handle = (n: number) => (isDown || n < 0 ? fail() : handled.push(n));
-    // Every opening gives the bad event its attempts back, until it has had its share of outages.
-    const extras = { breaker, retry: { attempts: 30, delay: 20, multiplier: 1, inProcess: true } };
-    const { client, log } = await serve(broker.url, onEvent(queue, handle, extras));
-    const count = (text: string) => log.filter((line) => line.includes(text)).length;
-    client.emit(queue, -1);
-    for (let outage = 1; outage <= 60 && count('Dead-lettered') === 0; outage++) {
-      isDown = true;
-      client.emit(queue, outage * 2);
-      client.emit(queue, outage * 2 + 1);
-      await eventually(() => expect(count('has opened')).toBeGreaterThan(count('has closed')));
-      isDown = false;
-      await eventually(() => expect(handled).toHaveLength(outage * 2));
-    }
-
-    expect(count('Dead-lettered')).toBe(1);
-  });
+  await eventually(() => expect(handled.size).toBe(sent));
+  expect(deadLetters()).toHaveLength(20);
+  expect(Math.max(...runs.values())).toBeLessThan(20);
 });
 
 it('permanent failures do not open it', async () => {

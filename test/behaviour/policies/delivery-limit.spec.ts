@@ -59,10 +59,11 @@ describe.each([
     await expectAllHandled();
   }, 60_000);
 
-  it('outlast any number of crashes', async () => {
+  it('outlast crashes, for as long as the broker leaves them in their queue', async () => {
     const { app: first, pattern, extras, expectAllHandled } = await setUp();
     await first.close();
-    for (let returns = 0; returns < RETURNS; returns++) {
+    const crashes = Math.min(RETURNS, broker.traits.crashesUntilOwnDeadLetter - 1);
+    for (let returns = 0; returns < crashes; returns++) {
       const [proxy, crashed] = [await proxyTo(broker.url), deferred()];
       const crash = () => (proxy.refuse(), proxy.cut(), crashed.resolve(), new Promise(() => undefined));
       const { app } = await serve({ url: proxy.url, gracePeriod: 0 }, onEvent(pattern, crash, extras));

@@ -8,7 +8,12 @@ import {
 } from '@nestjs/common';
 import { RpcException } from '@nestjs/microservices';
 import { EMPTY, from, map, tap } from 'rxjs';
-import { StompTransactional, type StompContext } from '../../../lib/index.js';
+import {
+  StompHealthIndicator,
+  StompRecordBuilder,
+  StompTransactional,
+  type StompContext,
+} from '../../../lib/index.js';
 import { deferred, eventually, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 import {
@@ -208,4 +213,48 @@ it('work that outlives its transaction can emit outside it, as the error says', 
   await eventually(() => expect(log).toContainEqual(expect.stringContaining('client.outsideTransaction()')));
   await client.close();
   expect(await leftIn(broker.url, output)).toEqual(['outside']);
+});
+
+it('health is down, with the cause, while refused dead letters fill the prefetch', async () => {
+  const [queue, deadLetter] = [newQueue(), broker.forbidden()];
+  const handle = (n: number) => n < 0 && fail();
+  const { app, client, server, log } = await serve(
+    broker.url,
+    onEvent(queue, handle, { prefetch: 3, retry: false, deadLetter }),
+  );
+  const health = async () => (await app.get(StompHealthIndicator).check('stomp')).stomp;
+  for (const n of [-1, 0]) await last(client.emit(queue, n));
+  await eventually(() => expect(log).toContainEqual(expect.stringContaining('Could not dead-letter')));
+  await eventually(() => expect(server.stats()).toMatchObject([{ handled: 1 }]));
+  expect(await health()).toMatchObject({ status: 'up' });
+
+  for (const n of [-2, -3, 1]) await last(client.emit(queue, n));
+  await eventually(async () =>
+    expect(await health()).toEqual({
+      status: 'down',
+      message: expect.stringContaining(`whose dead letters ${deadLetter} did not take`),
+      subscriptions: { [queue]: 'down' },
+    }),
+  );
+});
+
+it('a retry that waits on the broker keeps the time to live, or else waits in the process', async () => {
+  const [queue, runs] = [newQueue(), [] as [number, number, boolean][]];
+  const handle = (timeToLive: number, context: StompContext) => {
+    runs.push([
+      timeToLive,
+      context.getAttempt(),
+      Number(context.getHeaders()[broker.traits.expiryHeader]) > 0,
+    ]);
+    if (context.getAttempt() === 1) fail();
+  };
+  const { client } = await serve(broker.url, onEvent(queue, handle, { retry: { delay: 2000 } }));
+  for (const ms of [1900, 60_000]) client.emit(queue, new StompRecordBuilder(ms).setTimeToLive(ms).build());
+
+  await eventually(() =>
+    expect(runs.filter(([, attempt]) => attempt === 2).sort()).toEqual([
+      [1900, 2, true],
+      [60_000, 2, true],
+    ]),
+  );
 });

@@ -190,7 +190,6 @@ it('does not take instances that were cut off during a long run for crashed ones
     logs.push(log);
     return server;
   };
-  afterTest(() => finished.resolve());
   await startInstance(0);
   await last(newClient({ url: broker.url }).emit(queue, 'slow'));
   for (const instance of range(3)) {
@@ -204,6 +203,7 @@ it('does not take instances that were cut off during a long run for crashed ones
   for (const proxy of proxies) proxy.accept();
 
   await eventually(() => expect(ranOn).toEqual(range(4)));
+  finished.resolve();
   expect(logs.flat()).not.toContainEqual(expect.stringContaining('Dead-lettered'));
 });
 
@@ -218,11 +218,11 @@ it('reads the journals of many handlers on a few connections', async () => {
   const trace = (_: string, { command }: StompFrame) => void (command === 'CONNECTED' && logins++);
   const controllers = queues.map((queue) => onEvent(queue, handle));
   const { client, log } = await serve({ url: proxy.url, maxCrashes: 3, trace }, ...controllers);
-  afterTest(() => released.resolve());
   await Promise.all(queues.map((queue) => last(client.emit(queue, queue))));
   await eventually(() => expect(runs).toHaveLength(queues.length));
   logins = 0;
   proxy.cut();
+  released.resolve();
 
   await eventually(() => expect(handled.size).toBe(queues.length), 20_000);
   expect(logins).toBeLessThan(15);

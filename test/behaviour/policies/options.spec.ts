@@ -193,3 +193,17 @@ describe('an integer beyond 2^53', () => {
     expect([typeof error.missing, String(error.missing)]).toEqual(['bigint', '9007199254740993']);
   });
 });
+
+it("one handler's deadLetter: false deletes no event of another that shares its queue", async () => {
+  const queue = newQueue();
+  const { client, log, app } = await serve(
+    { url: broker.url, retry: false },
+    onEvent(queue, () => fail(), { match: (kind: string) => kind === 'ping', deadLetter: false }),
+    onEvent(queue, () => fail(), { match: (kind: string) => kind === 'order' }),
+  );
+  for (const kind of ['ping', 'order']) client.emit(queue, kind);
+  await eventually(() => expect(log.filter((line) => /Dropped|Dead-lettered/.test(line))).toHaveLength(2));
+  await app.close();
+
+  expect(await leftIn(broker.url, `${queue}.dlq`)).toEqual(['order']);
+});

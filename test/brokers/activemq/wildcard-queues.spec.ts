@@ -1,6 +1,7 @@
 import { expect, it } from '@jest/globals';
+import type { StompContext } from '../../../lib/index.js';
 import { fail, last, leftIn, newQueue, onEvent, serve } from '../../behaviour/nest/harness.js';
-import { eventually, useBroker } from '../../support/index.js';
+import { eventually, unique, useBroker } from '../../support/index.js';
 
 const broker = useBroker();
 
@@ -20,4 +21,19 @@ it('a failing handler of /queue/x.> does not consume its own dead letter', async
 
   expect(seen).toEqual(['bad', 'good']);
   expect(await leftIn(broker.url, deadLetters)).toEqual(['bad']);
+});
+
+it("a handler of a virtual topic's queue sees the topic on every run", async () => {
+  const [name, seen] = [`VirtualTopic.${unique()}`, [] as (string | undefined)[][]];
+  const handle = (_: unknown, context: StompContext) =>
+    seen.push([context.getDestination(), context.getHeaders()['original-destination']]) === 1 && fail();
+  const { client } = await serve(
+    broker.url,
+    onEvent(`/queue/Consumer.us.${name}`, handle, { retry: { delay: 2000 } }),
+  );
+  await last(client.emit(`/topic/${name}`, 'a'));
+
+  await eventually(() => expect(seen).toHaveLength(2));
+  expect(seen[0]).toContain(`/topic/${name}`);
+  expect(seen[1]).toEqual(seen[0]);
 });

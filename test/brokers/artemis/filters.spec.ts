@@ -58,12 +58,11 @@ describe.each(FILTERED)('an event with an int property, on a queue with %s,', (_
     const [{ queue, added }, proxy] = [await declareFiltered(), await proxyTo(broker.url)];
     await sendAmounts(queue, 20);
     const handled = new Set<string>();
-    const handle = (n: string) => handled.add(n).size === 2 && n === '1' && !isCut() && proxy.cut();
-    let cuts = 0;
-    const isCut = () => cuts++ > 0;
+    let runs = 0;
+    const handle = (n: string) => (++runs === 3 ? proxy.cut() : handled.add(n));
     await serve(proxy.url, onEvent(queue, handle, { concurrency: 2 }));
 
-    await eventually(() => expect([cuts > 0, handled.size]).toEqual([true, 20]));
+    await eventually(() => expect(handled.size).toBe(20));
     expect(await added()).toBe(20);
   });
 
@@ -165,17 +164,20 @@ describe('a redelivered event', () => {
     const producer = newClient({ url: broker.url });
     await Promise.all(range(100).map((n) => last(producer.emit(queue, n))));
     const commands: string[] = [];
-    const options = { url: withLogin(proxy.url, READER), deadLetter: false as const };
-    let runs = 0;
     await serve(
-      { ...options, trace: (_, { command }) => void commands.push(command) },
-      onEvent(queue, (n) => (++runs === 1 ? proxy.cut() : handled.add(n))),
+      {
+        gracePeriod: 0,
+        url: withLogin(proxy.url, READER),
+        trace: (_, { command }) => void commands.push(command),
+      },
+      onEvent(queue, (n) => handled.add(n), { ack: 'manual' }),
     );
+    await eventually(() => expect(handled.size).toBe(100));
+    handled.clear();
+    commands.length = 0;
+    proxy.cut();
 
     await eventually(() => expect(handled.size).toBe(100));
-    expect(commands.filter((command) => /^(?:CONNECTED|SEND)$/.test(command))).toEqual([
-      'CONNECTED',
-      'CONNECTED',
-    ]);
+    expect(commands.filter((command) => /^(?:CONNECTED|SEND)$/.test(command))).toEqual(['CONNECTED']);
   });
 });

@@ -4,42 +4,63 @@ import { temporaryFailure } from '../../../lib/nest/context/failure.js';
 import { Breaker } from '../../../lib/nest/delivery/breaker/breaker.js';
 import { CopySender } from '../../../lib/nest/delivery/copy-sender.js';
 import { Delivery } from '../../../lib/nest/delivery/delivery.js';
-import type { Next } from '../../../lib/nest/delivery/step.js';
+import { outcomeOf, type Next } from '../../../lib/nest/delivery/step.js';
 import { afterTest } from '../../support/after-test.js';
 import { eventually } from '../../support/waiting.js';
 
-/** A breaker that holds one message of a plain topic, on a broker that limits how long it may be held. */
-function openBreaker() {
+/** A breaker that opens at the first failure, for a plain topic on a broker that limits how long it may hold one. */
+function newBreaker(maxHold: number) {
   const draining = new AbortController();
   afterTest(() => draining.abort());
   const source = { redelivers: false, open: true, dialect: { hasAckTimeout: true } };
-  const delivery = new Delivery(
-    { headers: { 'x-message-id': 'm' }, source, ack() {} } as never,
-    draining.signal,
-  );
-  const [database, changes] = [{ isDown: true }, [] as boolean[]];
-  const config = { destination: '/topic/a', maxHold: 1, retry: { attempts: 3, inProcess: true } } as never;
+  const changes: boolean[] = [];
+  const config = { destination: '/topic/a', maxHold, retry: { attempts: 3, inProcess: true } } as never;
   const breaker = new Breaker(
     config,
-    { failures: 1, delay: 5, maxDelay: 5, giveUpAfter: Infinity, maxHold: 1 },
+    { failures: 1, delay: 5, maxDelay: 5, giveUpAfter: Infinity, maxHold },
     {
       copies: new CopySender(config, { endSession: () => void (source.open = false) } as never),
       clock: systemClock,
       logger: { log() {}, warn() {}, error() {} },
       draining: draining.signal,
-      deliveries: new Set([delivery]),
+      deliveries: new Set(),
       onChange: (isOpen) => changes.push(isOpen),
     },
   );
-  const handle: Next = (_, done) => {
-    delivery.apply('start');
-    for (const event of database.isDown ? (['fail'] as const) : (['ack', 'outputConfirmed'] as const))
-      delivery.apply(event);
-    done(database.isDown ? temporaryFailure(new Error('down')) : undefined);
+  /** Resolves to the failure that counts as an attempt, if there is one. */
+  const deliver = (id: string, fails: () => boolean) => {
+    const message = { headers: { 'x-message-id': id }, source, ack() {} };
+    const handle: Next = (delivery, done) => {
+      delivery.apply('start');
+      const hasFailed = fails();
+      for (const event of hasFailed ? (['fail'] as const) : (['ack', 'outputConfirmed'] as const))
+        delivery.apply(event);
+      done(hasFailed ? temporaryFailure(new Error('down')) : undefined);
+    };
+    return outcomeOf(breaker.wait(breaker.watch(handle)), new Delivery(message as never, draining.signal));
   };
-  breaker.wait(breaker.watch(handle))(delivery, () => undefined);
-  return { draining, source, database, changes };
+  return { breaker, draining, source, changes, deliver };
 }
+
+function openBreaker() {
+  const [opened, database] = [newBreaker(1), { isDown: true }];
+  void opened.deliver('m', () => database.isDown);
+  return { ...opened, database };
+}
+
+it('gives an event free runs in three outages, and no more', async () => {
+  const { breaker, changes, deliver } = newBreaker(Infinity);
+  let others = 0;
+  // Each of its runs coincides with a short outage, in which another event fails once.
+  const failure = await deliver('bad', () => {
+    let runs = 0;
+    if (!breaker.isOpen && others < 10) void deliver(`good ${others++}`, () => ++runs === 1);
+    return true;
+  });
+
+  expect(failure).toBeDefined();
+  expect(changes.filter((isOpen) => isOpen)).toHaveLength(4);
+});
 
 it("still probes with a plain topic's message after maxHold has ended its session", async () => {
   const { source, database, changes } = openBreaker();

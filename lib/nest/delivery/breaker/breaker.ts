@@ -168,28 +168,37 @@ export class Breaker {
     return outages.has(this.outage);
   }
 
-  /** A message's last failure may be the start of an outage. This waits for other messages to show if it is. */
+  /**
+   * An event's last failure may be the start of an outage. Only the success of a run that starts after it shows that
+   * it is not, so this waits for one. If none comes and the event keeps others waiting, the breaker opens.
+   */
   private async awaitVerdict(delivery: Delivery): Promise<void> {
     const { circuit } = this;
     const { clock } = this.services;
-    const since = clock.now();
-    // A good event that failed once, just before an outage, looks bad. So a bad one waits too, but briefly.
-    const timeout = (): number => (circuit.isBad(delivery) ? 2 * this.options.delay : this.verdictTimeout);
-    while (!this.failedInOutage(delivery) && clock.now() - since < timeout()) {
+    const [since, lastRun] = [clock.now(), circuit.latestRun];
+    while (!this.failedInOutage(delivery) && !circuit.hasSucceededAfter(lastRun)) {
       if (delivery.isDraining || delivery.isSettled) return;
+      if (clock.now() - since >= this.verdictTimeoutOf(delivery)) {
+        if (this.mayBeInOutage(delivery) && this.blocksOthers(delivery)) circuit.open();
+        break;
+      }
       await delivery.sleep(VERDICT_POLL_INTERVAL_MS);
       this.noteFailure(delivery);
     }
-    if (this.failedInOutage(delivery)) return;
-    if (circuit.isEvidence(delivery) && this.blocksOthers(delivery)) circuit.open();
-    else circuit.forget(delivery);
+    if (!this.failedInOutage(delivery)) circuit.forget(delivery);
   }
 
-  /** On a quiet queue, the failures that open the breaker come slowly. So a second one extends the wait. */
-  private get verdictTimeout(): number {
+  /** On a quiet queue, the failures that open the breaker come slowly. So another event's failure extends the wait. */
+  private verdictTimeoutOf(delivery: Delivery): number {
     const { delay, maxDelay, giveUpAfter } = this.options;
     if (this.running > 0) return giveUpAfter;
-    return this.circuit.evidenceCount > 1 ? Math.max(2 * delay, maxDelay) : 2 * delay;
+    const others = this.circuit.evidenceCount - Number(this.circuit.isEvidence(delivery));
+    return others > 0 ? Math.max(2 * delay, maxDelay) : 2 * delay;
+  }
+
+  /** The events behind an ordered one cannot run and fail too, so it gets the benefit of the doubt once. */
+  private mayBeInOutage({ isOrdered, message }: Delivery): boolean {
+    return this.circuit.evidenceCount > 0 || (isOrdered && !this.outagesOf.get(message));
   }
 
   /** True if messages that might succeed cannot run while this one is unsettled. */

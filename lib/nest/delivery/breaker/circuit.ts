@@ -33,10 +33,6 @@ export class Circuit<Message extends object> {
     return new Set([...this.evidence].map(this.idOf)).size;
   }
 
-  isBad(message: Message): boolean {
-    return this.bad.has(message);
-  }
-
   isEvidence(message: Message): boolean {
     return this.evidence.has(message);
   }
@@ -44,6 +40,15 @@ export class Circuit<Message extends object> {
   /** True if the circuit has closed since this run began, so its failure may belong to the outage. */
   hasClosedSince(run: number): boolean {
     return run < this.closedAt;
+  }
+
+  /** No run so far has a higher number. */
+  get latestRun(): number {
+    return this.clock;
+  }
+
+  hasSucceededAfter(run: number): boolean {
+    return this.newestSuccessfulRun > run;
   }
 
   /** Returns the number by which the run's outcome is reported. */
