@@ -1,9 +1,9 @@
 import { parseJson } from '../engine/internal.js';
 import { messageOf, type StompError } from '../protocol/error.js';
 
-/** True for text that its author most likely meant as JSON, even if a shell has left its quotes around it. */
+/** True for text that its author most likely meant as JSON, even behind a comment, a Markdown fence or a shell's quote. */
 export function looksLikeJson(text: string): boolean {
-  return /^\s*(?:['"]?[{[]|")/.test(text);
+  return /^\s*(?:(?:#.*\n\s*)?['‘“]?[{[]|"|```|\/[/*])/.test(text);
 }
 
 /** Why `text` is not JSON that a handler could read, and on which of its lines. Undefined if it is such JSON. */

@@ -59,7 +59,8 @@ describe("the guide's examples", () => {
       afterTest(() => terminal.close());
 
       for (const { command, output } of steps) {
-        await terminal.run(command);
+        const showsFailure = output.some((line) => line.startsWith('stomp-client: '));
+        await terminal.run(command, showsFailure ? 1 : 0);
         for (const line of output) await eventually(() => terminal.expectLine(line), PATIENCE);
       }
     },

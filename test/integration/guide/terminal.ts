@@ -1,5 +1,6 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { parseArgs } from 'node:util';
@@ -24,7 +25,8 @@ export class Terminal {
     this.env = { NO_COLOR: '1', HOST, PORT: String(ports.http), STOMP_URL: `stomp://${HOST}:${ports.stomp}` };
   }
 
-  async run(command: string): Promise<void> {
+  /** A command of the package must exit with `exitCode`. */
+  async run(command: string, exitCode = 0): Promise<void> {
     this.log.push(`$ ${command}`);
     const words = [...this.withPorts(command).matchAll(/'([^']*)'|\S+/g)].map(
       ([word, quoted]) => quoted ?? word,
@@ -37,7 +39,9 @@ export class Terminal {
     const [program, ...args] = words;
 
     if (program === 'node') return this.node(args, variables, inBackground);
-    if (program === 'npx') return this.node(this.packageCommand(args), variables, inBackground);
+    if (program === 'npx') return this.node(this.packageCommand(args), variables, inBackground, exitCode);
+    if (program === 'echo' && args[1] === '>')
+      return writeFileSync(join(this.folder, args[2]), `${args[0]}\n`);
     if (program === 'curl') return this.curl(args);
     if (program === 'export') return void Object.assign(this.env, environmentOf(args));
     if (command !== 'kill $!') throw new Error(`Cannot run this command: ${command}`);
@@ -61,7 +65,12 @@ export class Terminal {
     await Promise.all(this.jobs.map(({ closed }) => closed));
   }
 
-  private async node(args: string[], variables: string[], inBackground: boolean): Promise<void> {
+  private async node(
+    args: string[],
+    variables: string[],
+    inBackground: boolean,
+    exitCode = 0,
+  ): Promise<void> {
     const env = { ...this.env, ...environmentOf(variables) };
     const child = spawn(process.execPath, args, { cwd: this.folder, env });
     for (const input of [child.stdout, child.stderr]) createInterface({ input }).on('line', this.newStream());
@@ -69,7 +78,7 @@ export class Terminal {
     this.jobs.push(job);
     if (inBackground) return void (this.background = job);
     const [code] = await job.closed;
-    if (code !== 0) throw new Error(`The last command exited with ${code}.\n\n${this.log.join('\n')}`);
+    if (code !== exitCode) throw new Error(`The last command exited with ${code}.\n\n${this.log.join('\n')}`);
   }
 
   private packageCommand([name, ...args]: string[]): string[] {

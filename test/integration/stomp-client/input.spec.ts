@@ -125,6 +125,8 @@ it.each([
   [['emit', 'q', '{"a":', '1}'], 'Give one body'],
   [['emit', 'q', '{item:books}'], 'not valid JSON'],
   [['emit', 'q', `'{"a":1}'`], 'not valid JSON'],
+  [['emit', 'q', '// exported\n{}'], 'not valid JSON'],
+  [['emit', 'q', '```json\n{}\n```'], 'not valid JSON'],
   [['emit', 'q', 'null'], 'is null'],
   [['emit', 'q', '@missing.json'], 'cannot be read'],
   [['emit', 'a,b', '{}'], 'would not name one queue'],
