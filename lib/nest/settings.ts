@@ -28,10 +28,12 @@ function orFunction<Callback, Value>(other: check.Check<Value>): check.Check<Cal
   return (value, name) => (typeof value === 'function' ? (value as Callback) : other(value, name));
 }
 
-/** `true` asks for the default queue. */
-const deadLetter: check.Check<string | false | undefined> = (value, name) => {
+/** The value of `deadLetter` that asks for the default queue, whatever the module has set. */
+export const DEFAULT_DEAD_LETTER = 'true';
+
+const deadLetter: check.Check<string | false> = (value, name) => {
   const keyword = String(check.keywordOf(value));
-  if (keyword === 'true' || keyword === 'false') return check.boolean(value, name) && undefined;
+  if (keyword === 'true' || keyword === 'false') return check.boolean(value, name) && DEFAULT_DEAD_LETTER;
   if (typeof value === 'string' && /^(?:[01]|on|off|yes|no|none|disabled)$/.test(keyword)) {
     const readings = `write true or false, or /queue/${keyword} for a queue of that name`;
     throw check.invalidOption(name, `is "${value}", which is ambiguous: ${readings}`);
@@ -71,7 +73,7 @@ const checkWindow = check.shape({ max: check.integer(1, Number.MAX_SAFE_INTEGER)
 
 const rateLimit: check.Check<NonNullable<StompHandlerOptions['rateLimit']>> = (value, name) => {
   if (typeof value === 'function') return value as () => unknown;
-  if (value === false) return false;
+  if (value === false || check.keywordOf(value) === 'false') return false;
   const { max, per } = checkWindow(value, name);
   if (max !== undefined && per !== undefined) return { max, per };
   throw check.invalidOption(name, 'needs both "max" and "per", as in { max: 10, per: 1000 }');

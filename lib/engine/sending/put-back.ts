@@ -24,7 +24,7 @@ export type StompPutBackResult = 'requeued' | 'dead-lettered';
 const checkOptions = check.shape({
   attempts: check.integer(1),
   delay: check.duration(),
-  deadLetter: check.nonEmptyString,
+  deadLetter: check.exactName,
   reason: check.string,
 });
 

@@ -6,7 +6,7 @@ import { MAX_DURATION } from '../../protocol/negotiation.js';
 import { destinationOf } from '../../messaging/patterns.js';
 import type { Handler, HandlerConfig, RetryConfig } from '../delivery/handler-config.js';
 import type { StompHandlerOptions, StompOptions, StompRetryOptions } from '../options.js';
-import { HANDLER_CHECKS } from '../settings.js';
+import { DEFAULT_DEAD_LETTER, HANDLER_CHECKS } from '../settings.js';
 import { withBatches } from './batch-options.js';
 
 const HOUR_MS = 3_600_000;
@@ -145,7 +145,7 @@ function defaultPrefetchOf({ rateLimit }: StompHandlerOptions): number {
 
 function deadLetterOf(destination: string, own: StompHandlerOptions, shared: StompOptions): string | false {
   const given = own.deadLetter ?? shared.deadLetter;
-  if (given === undefined) return deadLetterQueueOf(destination);
+  if (given === undefined || given === DEFAULT_DEAD_LETTER) return deadLetterQueueOf(destination);
   if (given === false) return false;
   const queue = destinationOf(given, shared.destinations, shared.namespace);
   // A shared `deadLetter` may well have a handler of its own.

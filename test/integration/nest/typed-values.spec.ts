@@ -1,9 +1,10 @@
 // Options as they come from the environment, and the warnings about a set-up that can lose messages.
 import { createConnection } from 'node:net';
 import { describe, expect, it } from '@jest/globals';
+import { StompBroker } from '../../../lib/broker/index.js';
 import { ClientStomp, type StompOptions } from '../../../lib/index.js';
 import { emit, fail, onEvent, openClient } from '../../behaviour/operations/harness.js';
-import { eventually, ScriptedPeer, useBroker, unique } from '../../support/index.js';
+import { afterTest, eventually, ScriptedPeer, useBroker, unique } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 
 const broker = useBroker('embedded');
@@ -21,6 +22,18 @@ describe('deadLetter', () => {
     await emit(client, queue, 'doomed');
     await eventually(() => expect(warningsIn(log)).toEqual([expect.stringMatching(line)]));
   });
+
+  it('is turned on again for one handler by "true"', async () => {
+    const queue = unique();
+    const options = { url: broker.url, deadLetter: 'false', handlers: { [queue]: { deadLetter: 'true' } } };
+    const { client, log } = await startApp(options, {
+      controllers: [onEvent(queue, { retry: false }, fail)],
+    });
+    await emit(client, queue, 'doomed');
+    await eventually(() =>
+      expect(warningsIn(log)).toEqual([expect.stringContaining(`to /queue/${queue}.dlq`)]),
+    );
+  });
 });
 
 it.each<[StompOptions, RegExp]>([
@@ -33,6 +46,16 @@ it.each<[StompOptions, RegExp]>([
   [{ handlers: { orders: { selector: '"size > 1"' } } }, /"handlers.orders.selector" is in quotes/],
 ])('%j is refused by name', (options, message) => {
   expect(() => new ClientStomp(options)).toThrow(message);
+});
+
+it('the embedded broker reads its options in the same way', async () => {
+  const typed = { port: ' 0', host: '127.0.0.1\r', webSocket: 'False', versions: '1.1,1.2' };
+  const started = await StompBroker.start(typed as never);
+  afterTest(() => started.close());
+  expect((await openClient({ url: started.url }).connect()).info?.version).toBe('1.2');
+  await expect(async () => StompBroker.start({ port: 0, maxMemory: '256.000' as never })).rejects.toThrow(
+    'ambiguous',
+  );
 });
 
 describe('an application with a server and a client is warned once', () => {
