@@ -5,9 +5,11 @@ import pg from 'pg';
 import ts from 'typescript';
 import { afterTest, brokerUrl, unique } from '../support/index.js';
 
+const DATABASE_PAGE = 'docs/guide/database.md';
+
 /** The files of the guide's example. Each is a code block whose first line is a comment with its name. */
-function filesOfGuide(): Map<string, string> {
-  const page = readFileSync('docs/guide/database.md', 'utf8');
+function filesOfGuide(path: string): Map<string, string> {
+  const page = readFileSync(path, 'utf8');
   const blocks = page.matchAll(/^```\w+\n(?:\/\/|--) ([\w.]+\.(?:ts|sql))\n(.*?)^```/gms);
   return new Map([...blocks].map(([, name, code]) => [name!, code!]));
 }
@@ -24,25 +26,25 @@ const COMPILER_OPTIONS = {
 };
 
 /** Gives the folder. It lies inside this package, so that the example imports the build by the package's name. */
-function writeRecipe(): string {
+function writeRecipe(page: string): string {
   const folder = `test/database/dist/${unique('recipe')}`;
   mkdirSync(folder, { recursive: true });
   afterTest(() => rmSync(folder, { recursive: true }));
-  for (const [name, code] of filesOfGuide()) writeFileSync(`${folder}/${name}`, code);
+  for (const [name, code] of filesOfGuide(page)) writeFileSync(`${folder}/${name}`, code);
   return folder;
 }
 
-export function typeErrorsOfRecipe(): string[] {
-  const program = ts.createProgram([`${writeRecipe()}/main.ts`], COMPILER_OPTIONS);
+export function typeErrorsOfRecipe(page = DATABASE_PAGE): string[] {
+  const program = ts.createProgram([`${writeRecipe(page)}/main.ts`], COMPILER_OPTIONS);
   return ts
     .getPreEmitDiagnostics(program)
     .map(({ messageText }) => ts.flattenDiagnosticMessageText(messageText, ' '));
 }
 
 /** Gives the path of the program. */
-export function buildRecipe(): string {
-  const folder = writeRecipe();
-  for (const [name, code] of filesOfGuide()) {
+export function buildRecipe(page = DATABASE_PAGE): string {
+  const folder = writeRecipe(page);
+  for (const [name, code] of filesOfGuide(page)) {
     if (!name.endsWith('.ts')) continue;
     const { outputText } = ts.transpileModule(code, { compilerOptions: COMPILER_OPTIONS });
     writeFileSync(`${folder}/${name.replace(/ts$/, 'js')}`, outputText);
@@ -51,7 +53,7 @@ export function buildRecipe(): string {
 }
 
 /** A fresh database with the guide's schema, which is dropped when the test ends. */
-export async function createDatabase() {
+export async function createDatabase(page = DATABASE_PAGE) {
   const server = await brokerUrl('STOMP_POSTGRES_URL');
   const name = unique('recipe');
   const admin = await connect(server);
@@ -60,7 +62,7 @@ export async function createDatabase() {
 
   const url = Object.assign(new URL(server), { pathname: name }).href;
   const client = await connect(url);
-  await client.query(filesOfGuide().get('schema.sql'));
+  await client.query(filesOfGuide(page).get('schema.sql'));
   return { url, query: async (text: string): Promise<any[]> => (await client.query(text)).rows };
 }
 

@@ -26,7 +26,10 @@ export function guideExamples(): Example[] {
 }
 
 function examplesOf(page: string, files: Map<string, string>): Example[] {
-  const sections = read(page).split(/^## /m);
+  // A section with a schema needs PostgreSQL too.
+  const sections = read(page)
+    .split(/^## /m)
+    .filter((section) => !section.includes('\n-- schema.sql\n'));
   return sections.flatMap((section) => {
     const name = `${basename(page, '.md')}.${anchorOf(section.split('\n', 1)[0])}`;
     const added = filesIn(section);
