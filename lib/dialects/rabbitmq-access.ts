@@ -1,5 +1,5 @@
 import type { SubscriptionSpec } from './dialect.js';
-import { ACCESS_OK, NO_ANSWER, type Access, type AccessQuestion, type Ask } from './probing.js';
+import { ACCESS_OK, NO_ANSWER, NOT_CHECKED, type Access, type AccessQuestion, type Ask } from './probing.js';
 import {
   addressOfQueue,
   findQueue,
@@ -57,6 +57,7 @@ async function mayDeclareSimilar(ask: Ask, destination: string): Promise<boolean
 
 async function readingQueue(ask: Ask, destination: string): Promise<Access> {
   const queue = await findQueue(ask, undeclaring(destination));
+  if (queue.brokerMessage.includes('RESOURCE_LOCKED')) return accessOf({ ...queue, status: 'forbidden' });
   const isCreatedOnUse =
     queue.status === 'missing' &&
     PLAIN_QUEUE.test(destination) &&
@@ -71,10 +72,8 @@ async function readingExchange(ask: Ask, spec: SubscriptionSpec): Promise<Access
   if (queue && queue.status !== 'missing') return accessOf(queue);
   if (address && (await mayDeclare(ask, address.slice('/amq'.length))).status !== 'ok')
     return accessOf(queue!);
-  if (!spec.destination.startsWith('/topic/')) {
-    const exchange = await maySendToExchange(ask, spec.destination);
-    return exchange.status === 'missing' ? accessOf(exchange) : UNTRIED_EXCHANGE;
-  }
+  if (spec.destination.startsWith('/exchange/')) return bindingToExchange(ask, spec.destination);
+  if (!spec.destination.startsWith('/topic/')) return NOT_CHECKED;
 
   const trial = await trySubscription(ask, spec.destination, (word) =>
     name ? withWord(name, word) : `stomp-subscription-${word}`,
@@ -82,6 +81,17 @@ async function readingExchange(ask: Ask, spec: SubscriptionSpec): Promise<Access
   // The rights may be for the exact name, which the trial does not have.
   const isInconclusive = trial.isAboutTrial && (name || trial.brokerMessage.includes('access to topic'));
   return accessOf(isInconclusive ? { ...trial, status: 'unknown' } : trial);
+}
+
+/** The binding itself cannot be tried, but two of the reasons for refusing it can. */
+async function bindingToExchange(ask: Ask, destination: string): Promise<Access> {
+  const exchange = await maySendToExchange(ask, destination);
+  if (exchange.status === 'missing') return accessOf(exchange);
+  // The right to read is given by name, whether that is a queue's or an exchange's.
+  const name = destination.split('/')[2];
+  const reading = await findQueue(ask, `/amq/queue/${name}`);
+  if (reading.status !== 'forbidden') return UNTRIED_EXCHANGE;
+  return { status: 'forbidden', reason: `This account may not read the exchange "${name}".` };
 }
 
 function accessOf({ status, brokerMessage }: Finding): Access {

@@ -16,6 +16,11 @@ export class Operator {
     return name;
   }
 
+  /** Declares a queue that only this connection may use. */
+  async declareExclusive(): Promise<string> {
+    return (await this.channel.assertQueue(unique('exclusive'), { exclusive: true })).queue;
+  }
+
   async bind(queue: string, exchange: string, key: string): Promise<void> {
     await this.channel.bindQueue(queue, exchange, key);
   }

@@ -280,3 +280,19 @@ describe('a stream', () => {
     expect((await next(subscription)).text()).toBe('shovelled');
   });
 });
+
+it("server.subscribe() rejects another client's queue and a forbidden exchange, without a reconnect", async () => {
+  const operator = await Operator.connect(broker);
+  const [exclusive, exchange] = [await operator.declareExclusive(), await operator.declareFanout()];
+  const [url, handler] = [await accountWith('.*', '.*', '^(?!exchange-)'), unique()];
+  const { server } = await startApp({ url }, { controllers: [onEvent(handler)] });
+  const onDisconnect = jest.fn();
+  server.on('disconnect', onDisconnect);
+
+  await expect(server.subscribe(exclusive, { handler })).rejects.toThrow('RESOURCE_LOCKED');
+  await expect(server.subscribe(`/exchange/${exchange}`, { handler })).rejects.toThrow(
+    'may not read the exchange',
+  );
+
+  expect(onDisconnect).not.toHaveBeenCalled();
+});
