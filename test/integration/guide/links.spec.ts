@@ -29,3 +29,9 @@ it.each(PAGES)('every link of %s leads to a file or a heading', (page) => {
 it('the README links to every page', () => {
   expect(linksOf('README.md').map(({ path }) => path)).toEqual(expect.arrayContaining(pagesIn('docs')));
 });
+
+it('no link leads to a file that the package does not ship', () => {
+  const shipped: string[] = ['README.md', 'LICENSE', ...JSON.parse(read('package.json')).files];
+  const paths = PAGES.flatMap(linksOf).map(({ path }) => path);
+  expect(paths.filter((path) => !shipped.includes(path.split('/')[0]))).toEqual([]);
+});
