@@ -134,7 +134,7 @@ export function toConfig({ destination, own, members }: Draft, shared: StompOpti
       ...responders.filter(({ match }) => !match).slice(-1),
     ],
   };
-  return own.batch ? withBatches(config, own.batch, { concurrency, prefetch }) : config;
+  return own.batch ? withBatches(config, own.batch, { concurrency, prefetch: own.prefetch }) : config;
 }
 
 function defaultPrefetchOf({ rateLimit }: StompHandlerOptions): number {

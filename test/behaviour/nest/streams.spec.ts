@@ -1,8 +1,20 @@
 import { describe, expect, it } from '@jest/globals';
 import { RpcException } from '@nestjs/microservices';
-import { concat, EMPTY, finalize, from, interval, NEVER, of, ReplaySubject, take, throwError } from 'rxjs';
+import {
+  concat,
+  EMPTY,
+  finalize,
+  from,
+  interval,
+  NEVER,
+  of,
+  ReplaySubject,
+  take,
+  tap,
+  throwError,
+} from 'rxjs';
 import { deferred, eventually, useBroker } from '../../support/index.js';
-import { all, failureOf, last, newQueue, onRequest, range, serve } from './harness.js';
+import { all, failureOf, last, newClient, newQueue, onRequest, proxyTo, range, serve } from './harness.js';
 
 const broker = useBroker();
 
@@ -63,6 +75,31 @@ describe('a streamed reply', () => {
 
     const error = await failureOf(client.send(queue, true));
     expect(error).toMatchObject({ code: 'STOMP_TIMEOUT', message: expect.stringContaining('stalled') });
+  });
+
+  describe('whose server loses its connection midway', () => {
+    /** The first run streams for `ms`, and is then cut off. A second run gives 200 values at once. */
+    async function cutAfter(ms: number, requestTimeout: number) {
+      const [queue, proxy] = [newQueue(), await proxyTo(broker.url)];
+      let runs = 0;
+      const stream = () =>
+        ++runs > 1 ? from(range(200)) : interval(20).pipe(tap((n) => n * 20 === ms && proxy.cut()));
+      const { server } = await serve({ url: proxy.url, gracePeriod: 0 }, onRequest(queue, stream));
+      const reconnected = new Promise((resolve) => server.on('reconnect', resolve));
+      const outcome = await all(newClient({ url: broker.url, requestTimeout }).send(queue, {})).catch(
+        (error) => error,
+      );
+      await reconnected;
+      return { outcome, runs };
+    }
+
+    it('runs again, and its caller gets each value once', async () => {
+      expect(await cutAfter(100, 20_000)).toEqual({ outcome: range(200), runs: 2 });
+    });
+
+    it('does not run again if the request is older than requestTimeout, and its caller gets an error', async () => {
+      expect(await cutAfter(1100, 1000)).toMatchObject({ outcome: { code: 'STOMP_TIMEOUT' }, runs: 1 });
+    });
   });
 
   it('that never ends can be cancelled by its caller, and does not outlive the server', async () => {

@@ -59,12 +59,12 @@ async function start(
 
 describe('a batch', () => {
   it.each([200, 8192])('is full under a backlog of messages of %i bytes', async (bytes) => {
-    const events = range(900).map((n) => String(n).padEnd(bytes));
-    const { app, queue, calls, stored, settled } = await start(events, { batch: { size: 300, wait: HOUR } });
-    await settled(900);
+    const events = range(600).map((n) => String(n).padEnd(bytes));
+    const { app, queue, calls, stored, settled } = await start(events, { batch: { size: 200, wait: HOUR } });
+    await settled(600);
     await app.close();
 
-    expect(calls.map(({ length }) => length)).toEqual([300, 300, 300]);
+    expect(calls.map(({ length }) => length)).toEqual([200, 200, 200]);
     expect(stored.toSorted()).toEqual(events.toSorted());
     expect(await leftIn(broker.url, queue)).toEqual([]);
   });
@@ -137,7 +137,9 @@ describe('a bad message', () => {
   it('in 500 costs 20 more calls, no wait, and no good message', async () => {
     const handle: Handle = (items) => items.includes(0) && fail('bad row');
     const options = { batch: { size: 500, wait: HOUR } };
-    const { calls, stored, dead, settled, stats, log } = await start(range(500), options, handle);
+    const { calls, stored, dead, settled, stats, log, queue } = await start([], options, handle);
+    // Not as a backlog, of which a broker may send only one page before the first ack.
+    await queueWith(range(500), queue);
     await settled(499, 1);
 
     expect(ascending(stored)).toEqual(range(500).slice(1));

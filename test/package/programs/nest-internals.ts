@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { test, type TestContext } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Controller, Get, Global, Module, type INestApplication } from '@nestjs/common';
+import { Controller, Get, Global, Module, ParseIntPipe, type INestApplication } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { Ctx, EventPattern, Payload } from '@nestjs/microservices';
 import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify';
@@ -11,6 +11,8 @@ import { StompBroker } from 'nestjs-stomp-transport/broker';
 import { StompConnection } from 'nestjs-stomp-transport/engine';
 import { createStompContext, StompTestKit } from 'nestjs-stomp-transport/testing';
 import { catchError, EMPTY, tap } from 'rxjs';
+
+const stored: number[] = [];
 
 @Controller()
 class OrdersController {
@@ -22,6 +24,12 @@ class OrdersController {
   @EventPattern<string>('placed')
   placed(@Payload() quantity: number) {
     if (quantity > 9) throw new Error('Out of stock.');
+  }
+
+  @EventPattern<string>('counted', { batch: { size: 3, wait: 60_000 } })
+  counted(@Payload(ParseIntPipe) quantities: number[]) {
+    if (quantities.includes(10)) throw new Error('Out of stock.');
+    stored.push(...quantities);
   }
 
   @EventPattern<string>('paid')
@@ -90,6 +98,21 @@ test('a global interceptor sees the success of a transaction only after its comm
   await kit.emit('paid', {});
 
   assert.deepEqual(emitted, [1]);
+});
+
+test('each message of a batch passes the guards and pipes by itself', async (t) => {
+  const { kit, failures } = await start(t, (app) =>
+    app.useGlobalGuards({ canActivate: (host) => typeof host.switchToRpc().getData() === 'string' }),
+  );
+  for (const quantity of ['1', 'many', '10', '2']) kit.client.emit('counted', quantity);
+  while (failures().length < 2) await sleep(10);
+  await kit.settled();
+
+  assert.deepEqual(stored, [1, 2]);
+  assert.deepEqual(failures().sort(), [
+    ['1', 'Validation failed (numeric string is expected)'],
+    ['3', 'Out of stock.'],
+  ]);
 });
 
 test('an event waits for the start-up hooks of every module', async (t) => {
