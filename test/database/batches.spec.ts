@@ -23,7 +23,9 @@ it('stores each good row once, rides out a missing table, and dead-letters only 
   await query('ALTER TABLE missing RENAME TO views');
 
   await eventually(() => expect(service.log).toMatch(/Dead-lettered.*views_seconds_check/), 30_000);
-  await eventually(async () => expect(await query('SELECT count(*)::int FROM views')).toEqual([{ count: 1199 }]));
+  await eventually(async () =>
+    expect(await query('SELECT count(*)::int FROM views')).toEqual([{ count: 1199 }]),
+  );
   await service.end('SIGTERM');
   expect(await leftIn(broker.url, '/queue/page.viewed.dlq')).toEqual([JSON.stringify(views[700])]);
 }, 60_000);
