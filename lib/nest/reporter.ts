@@ -49,7 +49,7 @@ export class Reporter extends Emitter<StompEvents> {
 
   /** Logs a line about one message, with its propagated headers and in its handler's asynchronous context. */
   warnAbout(message: StompMessage, text: string): void {
-    inLogContextOf(message, () => this.logger.warn(text + headersForLog(message, this.propagate)));
+    inLogContextOf(message, () => void this.logger.warn(text + headersForLog(message, this.propagate)));
   }
 
   /** Reports `cause` as the reason for `what`, a sentence without its full stop. It may be `about` one message. */
@@ -66,10 +66,11 @@ export class Reporter extends Emitter<StompEvents> {
     connection.on('error', (error) => this.error(error));
     connection.on('brokerError', (error, frame) => this.emit('brokerError', error, frame));
     connection.onWarning((warning) => this.warnFirstTime(warning));
-    connection.onUntracedError(({ brokerMessage }) =>
-      this.logger.warn(
-        `The broker refused a reply, or another message whose receipt is not awaited: ${brokerMessage}`,
-      ),
+    connection.onUntracedError(
+      ({ brokerMessage }) =>
+        void this.logger.warn(
+          `The broker refused a reply, or another message whose receipt is not awaited: ${brokerMessage}`,
+        ),
     );
     connection.onStall((stall) => {
       if (stall) this.logger.warn(stall.message);
