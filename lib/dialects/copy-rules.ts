@@ -1,4 +1,5 @@
 import type { StompHeaders } from '../protocol/frame.js';
+import { MESSAGE_ID } from '../protocol/transport-headers.js';
 import { QUEUE_HEADERS } from './rabbitmq-delay.js';
 
 /** What a broker's headers mean for a retry copy or a dead letter. */
@@ -141,7 +142,7 @@ export const ARTEMIS_COPIES: CopyRules = {
 };
 
 function missingJmsBody(headers: StompHeaders): string | undefined {
-  if ('content-length' in headers || 'x-message-id' in headers || headers['content-type']) return undefined;
+  if ('content-length' in headers || MESSAGE_ID in headers || headers['content-type']) return undefined;
   return (
     'A message has an empty body. This broker delivers a JMS MapMessage, ObjectMessage or StreamMessage like ' +
     'that, without its content. If this is one, have its sender use a TextMessage or a BytesMessage.'

@@ -18,7 +18,8 @@ import {
   type SendPathOptions,
 } from './send-path.js';
 import { contractToSend, validatePayload, validateReply } from './validation.js';
-import { EXPECTS_REPLY, MESSAGE_ID, REPLY_MARKER, REQUEST_TIMEOUT, type ReplyMarker } from './wire.js';
+import { EXPECTS_REPLY, MESSAGE_ID, REPLY_MARKER, REQUEST_TIMEOUT } from '../protocol/transport-headers.js';
+import type { ReplyMarker } from './wire.js';
 
 export type { Packet };
 

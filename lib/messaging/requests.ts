@@ -14,7 +14,7 @@ import { StompError } from '../protocol/error.js';
 import type { StompHeaders } from '../protocol/frame.js';
 import type { Codec, Packet, Response } from './codec.js';
 import { isRecord } from './record.js';
-import { REPLY_INDEX, REPLY_MARKER } from './wire.js';
+import { REPLY_INDEX, REPLY_MARKER } from '../protocol/transport-headers.js';
 import type { SendSpan, SendTracer } from './send-tracer.js';
 
 /** Gets each value of a reply, and then its end or its error, in the form of Nest's `WritePacket`. */

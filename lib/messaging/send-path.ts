@@ -9,7 +9,7 @@ import { decodeOutgoing, encodePayload, requireTrueCharset } from './payloads.js
 import { pickHeaders, propagatedHeaders } from './propagation.js';
 import { isRecord, type StompRecordOptions } from './record.js';
 import { validatePayload, validateReply } from './validation.js';
-import { MESSAGE_ID } from './wire.js';
+import { MESSAGE_ID } from '../protocol/transport-headers.js';
 
 /** An event or a request in Nest's form. Nest 12's dispatch hook may attach `metadata`, which becomes headers. */
 export type Packet = { pattern: unknown; data: unknown; id?: string; metadata?: Record<string, string> };

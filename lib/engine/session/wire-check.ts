@@ -6,6 +6,7 @@ import { encodeHead } from '../../protocol/encoder.js';
 import { quote, StompError } from '../../protocol/error.js';
 import { ESCAPING } from '../../protocol/escaping.js';
 import type { StompHeaders } from '../../protocol/frame.js';
+import { FAILURE_HEADERS } from '../../protocol/transport-headers.js';
 import { isPieceName, packHeaders, unpackHeaders } from '../../protocol/packed-headers.js';
 import type { ReadingRules, Wire } from '../../protocol/wire.js';
 import { LearnedLimit, refusesFrame } from '../probes/learned-limit.js';
@@ -119,7 +120,7 @@ export class WireCheck implements Wire {
       throw tooLarge('SEND', headers, `has ${bytes} bytes, more than ${broker} takes (${limit})`);
     }
     // A dead letter is larger than its message, and is better kept for a reader with more room than not kept.
-    if (bytes + growth <= this.maxFrameSize || 'x-failed-at' in headers) return;
+    if (bytes + growth <= this.maxFrameSize || FAILURE_HEADERS.failedAt in headers) return;
     const size = `${bytes} bytes with its headers, and ${broker} adds up to ${growth}`;
     throw tooLarge('SEND', headers, `has ${size}: more than maxFrameSize (${this.maxFrameSize})`);
   }

@@ -4,7 +4,8 @@ import { Send, type OutgoingMessage, type StompMessage } from '../../engine/inte
 import { messageOf, type StompError } from '../../protocol/error.js';
 import type { Codec, ReplyTarget } from '../../messaging/codec.js';
 import { errorAsJson } from './error-json.js';
-import { REPLY_INDEX, REPLY_MARKER, requestTimeoutOf } from '../../messaging/wire.js';
+import { REPLY_INDEX, REPLY_MARKER } from '../../protocol/transport-headers.js';
+import { requestTimeoutOf } from '../../messaging/wire.js';
 import { errorReply } from '../context/failure.js';
 import type { Reporter } from '../reporter.js';
 import type { ReplyChannel, ServerConnections } from '../sending/connections.js';

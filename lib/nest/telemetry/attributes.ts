@@ -3,7 +3,7 @@ import type { Attributes } from '@opentelemetry/api';
 import type { StompConnectionInfo, StompMessage } from '../../engine/internal.js';
 import { StompError } from '../../protocol/error.js';
 import type { StompHeaders } from '../../protocol/frame.js';
-import { MESSAGE_ID } from '../../messaging/wire.js';
+import { MESSAGE_ID } from '../../protocol/transport-headers.js';
 import type { MetricNames } from './metric-names.js';
 
 const SYSTEMS = { rabbitmq: 'rabbitmq', activemq: 'activemq', artemis: 'activemq', generic: 'stomp' };

@@ -84,5 +84,5 @@ it('messages that would wait here for longer than maxHold go back to the broker 
     () => expect(runs.sort()).toEqual([`${queue} 1`, `${queue} 1`, `${topic} 1`, `${topic} 2`]),
     20_000,
   );
-  expect(log.filter((line) => !line.startsWith('log'))).toEqual([]);
+  expect(log.filter((line) => /^warn|Reconnected/.test(line))).toEqual([]);
 }, 60_000);

@@ -1,5 +1,5 @@
 import { StompError } from '../../../protocol/error.js';
-import { EXPECTS_REPLY } from '../../../messaging/wire.js';
+import { EXPECTS_REPLY } from '../../../protocol/transport-headers.js';
 import { errorReply, type Failure } from '../../context/failure.js';
 import type { Delivery } from '../delivery.js';
 import type { HandlerConfig } from '../handler-config.js';
