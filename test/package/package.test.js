@@ -8,6 +8,7 @@ import { join } from 'node:path';
 import { after, before, describe, it } from 'node:test';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { importsOf } from '../../scripts/declarations.js';
+import { compileContracts, SCHEMA_PACKAGES } from './contracts.js';
 import { Project } from './project.js';
 
 const INSTALLED = 'node_modules/nestjs-stomp-transport';
@@ -171,7 +172,12 @@ describe('the package', { concurrency: true }, () => {
     describe(`in ${template}`, IN_TURN, () => {
       const project = projectFrom(template);
       before(async () => {
-        await project.install(tarball, `@nestjs/platform-fastify@${major}`, ...OPTIONAL_PACKAGES);
+        await project.install(
+          tarball,
+          `@nestjs/platform-fastify@${major}`,
+          ...OPTIONAL_PACKAGES,
+          ...SCHEMA_PACKAGES,
+        );
         addNestPrograms(project);
       });
 
@@ -187,6 +193,10 @@ describe('the package', { concurrency: true }, () => {
       it("works with Nest's private parts, and with Fastify alone", () => {
         assert.ok(!existsSync(project.path('node_modules/@nestjs/platform-express')));
         return runTests(project, 'dist/nest-internals.js');
+      });
+      it('checks the types of contracts, and runs those of another package', async () => {
+        await compileContracts(project);
+        await runTests(project, 'contracts/shared.js');
       });
       if (major !== 11) return;
 

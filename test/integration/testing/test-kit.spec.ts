@@ -3,6 +3,8 @@ import { beforeEach, expect, test } from '@jest/globals';
 import { Controller, Get, Inject, type ModuleMetadata } from '@nestjs/common';
 import { ClientsModule, MessagePattern, RpcException } from '@nestjs/microservices';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
+import { z } from 'zod';
+import { defineEvent, defineRequest } from '../../../lib/contracts/index.js';
 import { ClientStomp, StompModule, StompRecordBuilder } from '../../../lib/index.js';
 import { StompTestKit, type StompTestKitOptions, type StompTestMessage } from '../../../lib/testing/index.js';
 import { emit, fail, failOnce, onEvent, onRequest } from '../../behaviour/operations/harness.js';
@@ -165,4 +167,27 @@ test('a hybrid application runs on the HTTP adapter that is given', async () => 
   await kit.emit('a', 1);
   expect(dataOf(kit.acked('a'))).toEqual([1]);
   expect((await kit.app.inject({ url: '/api/page' })).body).toBe('A page.');
+});
+
+test('it takes contracts in place of patterns, also with big integers', async () => {
+  const schema = z.object({ id: z.bigint() });
+  const Placed = defineEvent('placed', { schema });
+  const Shipped = defineEvent('shipped', { schema });
+  const Count = defineRequest('count', { input: schema, output: z.string().transform(Number) });
+  const kit = await start({
+    imports: [StompModule.forRoot({ url, bigIntegers: 'bigint' })],
+    controllers: [
+      onEvent(Placed, {}, (order, context) => context.emit(Shipped, order)),
+      onRequest(Count, () => '7'),
+    ],
+  });
+  const id = 9007199254740993n;
+
+  await kit.emit(Placed, { id });
+  await kit.emit(Placed.pattern, {});
+
+  expect(await kit.send(Count, { id })).toBe(7);
+  expect(kit.emitted(Shipped).map(({ data }) => String(data.id))).toEqual([String(id)]);
+  expect(kit.deadLettered(Placed)).toMatchObject([{ data: {} }]);
+  await expect(kit.emit(Placed, {} as never)).rejects.toThrow('id is missing');
 });
