@@ -43,6 +43,7 @@ const declaredQueues = (name) => ({
     ['nest', 'operations', 'policies', 'sending'].map((folder) => `test/behaviour/${folder}`),
   ),
   globals: { STOMP_BROKER: `${name}-locked`, STOMP_DECLARED: true },
+  testEnvironment: '<rootDir>/test/support/declared-environment.js',
 });
 
 export default {

@@ -80,6 +80,7 @@ function addNestPrograms(project) {
   project.copy(checkout.path('test/package/released/shared'), 'src');
   project.copy(checkout.path('test/package/released/8e1a088'), 'src');
   project.copy(project.path('src/stored-messages.json'), 'stored-messages.json');
+  project.copy(checkout.path('test/package/programs/describe.ts'), 'src/describe.ts');
   project.copy(checkout.path('test/package/programs/nest-internals.ts'), 'src/nest-internals.ts');
   project.copy(checkout.path('test/package/programs/released-types.ts'), 'src/released-types.ts');
 }
@@ -133,11 +134,24 @@ describe('the package', { concurrency: true }, () => {
 
     it('has the right types for every way of resolving modules', () => checkout.bin('attw', tarball));
 
-    it('holds only the builds, the manifest, the README and the licence', () => {
+    it('holds only the builds, the manifest, the manual and the licence', () => {
       const others = filesIn(unpacked.folder).filter(
         (name) => !/^dist\/(?:esm|cjs)\/[\w/.-]+\.(?:c?js|d\.ts)$/.test(name),
       );
-      assert.deepEqual(others.sort(), ['LICENSE', 'README.md', 'dist/cjs/package.json', 'package.json']);
+      const manual = [
+        'README.md',
+        'compose.yaml',
+        ...filesIn(checkout.path('docs')).map((name) => `docs/${name}`),
+      ];
+      assert.deepEqual(others.sort(), [...manual, 'LICENSE', 'dist/cjs/package.json', 'package.json'].sort());
+    });
+
+    it('has no script that npm would ask a user to approve', () => {
+      const { scripts } = JSON.parse(readFileSync(unpacked.path('package.json'), 'utf8'));
+      assert.deepEqual(
+        ['preinstall', 'install', 'postinstall', 'prepare'].filter((name) => name in scripts),
+        [],
+      );
     });
 
     it('declares its types with those of Node, Nest and RxJS alone', () => {
@@ -190,6 +204,7 @@ describe('the package', { concurrency: true }, () => {
         await runTests(project, 'dist/api.js');
         await runTests(project, 'dist/behaviour.js');
       });
+      it('describes an application', () => runTests(project, 'dist/describe.js'));
       it("works with Nest's private parts, and with Fastify alone", () => {
         assert.ok(!existsSync(project.path('node_modules/@nestjs/platform-express')));
         return runTests(project, 'dist/nest-internals.js');
@@ -220,6 +235,7 @@ describe('the package', { concurrency: true }, () => {
         });
         it('replies, retries, validates, commits, drains and traces', () =>
           runTests(project, 'dist/transport.js'));
+        it('describes an application', () => runTests(project, 'dist/describe.js'));
         it("works with Nest's private parts", () => runTests(project, 'dist/nest-internals.js'));
       });
     });
@@ -235,14 +251,15 @@ describe('the package', { concurrency: true }, () => {
       assert.deepEqual(folders.sort(), [INSTALLED, 'node_modules/ws']);
     });
 
-    it('runs /engine, /broker, /dead-letters and stomp-dlq, from ESM and from CommonJS', async () => {
+    it('runs /engine, /broker, /contracts, /dead-letters and the commands, from ESM and from CommonJS', async () => {
       for (const format of ['mts', 'cts']) {
         project.copy(project.path('src/engine.ts'), `src/engine.${format}`);
         project.copy(checkout.path('test/package/programs/dead-letters.ts'), `src/dead-letters.${format}`);
+        project.copy(checkout.path('test/package/programs/contracts.ts'), `src/contracts.${format}`);
       }
       await project.bin('tsc');
-      for (const file of ['engine.mjs', 'engine.cjs', 'dead-letters.mjs', 'dead-letters.cjs']) {
-        await runTests(project, `dist/${file}`);
+      for (const name of ['engine', 'dead-letters', 'contracts']) {
+        for (const format of ['mjs', 'cjs']) await runTests(project, `dist/${name}.${format}`);
       }
     });
   });

@@ -40,6 +40,7 @@ async function declareBySubscribing(broker: Operated, all: Declared[]) {
     await peer.request('SUBSCRIBE', { id: 'declare', destination, selector: '1 = 0' });
     await peer.request('UNSUBSCRIBE', { id: 'declare' });
   }
+  peer.drop();
 }
 
 async function declareByManagement(broker: Operated, all: Declared[]) {
@@ -62,6 +63,7 @@ async function declareByManagement(broker: Operated, all: Declared[]) {
     else if (one.startsWith('/topic/')) await call('createAddress', nameOf(one), 'MULTICAST');
     else await createQueue(nameOf(one), nameOf(one), 'ANYCAST');
   }
+  peer.drop();
 }
 
 const FAMILIES = {
