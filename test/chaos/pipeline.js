@@ -1,12 +1,11 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { connect as connectAmqp } from 'amqplib';
 import { StompConnection } from 'nestjs-stomp-transport/engine';
-import { guestUrl } from '../../scripts/brokers/layout.js';
 import { startProxy } from '../support/proxy.js';
 import { AmqpBystander } from './bystanders/amqp.js';
 import { JmsBystander } from './bystanders/jms.js';
 import { Database } from './database.js';
+import { hasOneActiveConsumer } from './families.js';
 import { Feed } from './feed.js';
 import { ForeignSender } from './foreign-sender.js';
 import { Ledger } from './ledger.js';
@@ -112,8 +111,8 @@ export class Pipeline {
 
   async #declareQueues() {
     const { signal, target, queues } = this;
-    const needsOneActiveConsumer = this.#trial.isOrdered && !target.family.hasMessageGroups;
-    if (needsOneActiveConsumer) await declareWithSingleActiveConsumer(target, queues.input);
+    if (hasOneActiveConsumer(this.#trial, target.family))
+      await target.family.declareExclusive?.(target, queues.input);
     const connection = await StompConnection.connect({ url: target.url }, { signal });
     try {
       const options = { ack: 'client-individual', headers: target.queueHeaders, signal };
@@ -152,9 +151,3 @@ export function isOnline({ status }) {
 }
 
 /** STOMP cannot declare such a queue. */
-async function declareWithSingleActiveConsumer({ nodes, queueHeaders }, queue) {
-  const connection = await connectAmqp(guestUrl('amqp', nodes[0].ports.amqp));
-  const channel = await connection.createChannel();
-  const options = { durable: true, arguments: { ...queueHeaders, 'x-single-active-consumer': true } };
-  await channel.assertQueue(queue.slice('/queue/'.length), options).finally(() => connection.close());
-}

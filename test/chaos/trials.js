@@ -13,7 +13,7 @@ const GUARDS = { timeout: 3000, maxCrashes: 4 };
  * @property {object} [options] The options of the handler.
  * @property {boolean} [hasBadMessages] Some events hang their handler, kill their consumer, or have odd headers.
  * @property {boolean} [hasMixedSizes] Some events have 6 KB, and some 30 KB.
- * @property {boolean} [isOrdered] The events have keys, and the broker gives each key to one instance.
+ * @property {boolean} [isOrdered] The events have keys. The broker gives each key, or the whole queue, to one instance.
  * @property {boolean} [hasRefusals] The broker refuses the output of some events.
  * @property {'impatient' | 'patient'} [caller] Requests come from callers that close early, or that wait.
  * @property {boolean} [hasBystander] Another team's publisher and group share a topic with the consumers.

@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { EventPattern, MessagePattern } from '@nestjs/microservices';
 import { StompRecordBuilder, StompTransactional } from 'nestjs-stomp-transport';
 import { lastValueFrom } from 'rxjs';
+import { hasOneActiveConsumer } from '../families.js';
 import { failsByChance, fateOf, keyOf } from '../fates.js';
 import { draw } from '../random.js';
 import { openRunLog } from '../run-log.js';
@@ -69,7 +70,12 @@ function work(id) {
 }
 
 const handler = (handle, ...decorators) => ({ handle, decorators });
-const options = { headers, ...trial.options, ...(trial.isOrdered && { orderBy: ({ id }) => keyOf(id) }) };
+const exclusive = hasOneActiveConsumer(trial, family) && family.exclusiveHeaders;
+const options = {
+  headers: { ...headers, ...exclusive },
+  ...trial.options,
+  ...(trial.isOrdered && { orderBy: ({ id }) => keyOf(id) }),
+};
 const handlers = [
   trial.isControl
     ? handler(ackFirst, EventPattern(queues.input, { headers, ack: 'manual' }))

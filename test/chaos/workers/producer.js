@@ -1,6 +1,7 @@
 // Emits numbered events, as far as the parent allows, and tells it which ones the broker has confirmed.
 import 'reflect-metadata';
 import { ClientStomp, StompRecordBuilder } from 'nestjs-stomp-transport';
+import { hasOneActiveConsumer } from '../families.js';
 import { keyOf, paddingOf } from '../fates.js';
 import { config, report } from './parent.js';
 
@@ -40,7 +41,8 @@ function emit(id) {
 function recordOf(id) {
   const { isOrdered, hasMixedSizes } = config.trial;
   const event = hasMixedSizes ? { id, padding: 'x'.repeat(paddingOf(id)) } : { id };
-  const headers = { ...config.queueHeaders, ...(isOrdered && { JMSXGroupID: keyOf(id) }) };
+  const hasGroup = isOrdered && !hasOneActiveConsumer(config.trial, config.family);
+  const headers = { ...config.queueHeaders, ...(hasGroup && { JMSXGroupID: keyOf(id) }) };
   return new StompRecordBuilder(event).setHeaders(headers).build();
 }
 
