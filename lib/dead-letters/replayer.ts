@@ -65,9 +65,12 @@ export class Replayer {
   ): Promise<OutgoingMessage> {
     const { options, queue, marker } = this.scan;
     const edit = await editOf(letter, options);
+    const brokerRules = queue.rules.deadLetters;
+    // The broker may also have moved one of the transport's own dead letters out of its queue.
+    const hasBrokerRecord = fromBroker ?? brokerRules?.read(message.headers)?.origin.endsWith('.dlq');
     const added: AddedHeaders = {
       ...WITHOUT_HISTORY,
-      ...(fromBroker && without(queue.rules.deadLetters!.headers)),
+      ...(hasBrokerRecord && without(brokerRules!.headers)),
       ...(fromBroker?.id && { [MESSAGE_ID]: letter.id }),
       ...target.headers,
       ...edit?.headers,

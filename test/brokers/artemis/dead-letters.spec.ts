@@ -103,7 +103,7 @@ it('says where the dead letters went that readers lost too often, and replays th
     stderr: expect.stringMatching(new RegExp(`taken 1 message out of .* stomp-dlq list ${brokerQueue}`)),
   });
   expect(await dlq('replay', brokerQueue, '--origin', name)).toMatchObject({ code: 0 });
-  expect(await take(origin)).toHaveLength(1);
+  expect((await take(origin)).map(({ headers }) => '_AMQ_ORIG_QUEUE' in headers)).toEqual([false]);
   expect(await manage(broker.url, `queue.${await addressOf(broker.url, queue)}`, 'countMessages')).toBe(0);
 });
 

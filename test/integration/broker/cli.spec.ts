@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import { describe, expect, it } from '@jest/globals';
 import { afterTest, certificateFiles, eventually, RawPeer } from '../../support/index.js';
-import { QUEUE, send, startBroker } from './harness.js';
+import { QUEUE, send, startBroker } from './raw-sessions.js';
 
 const COMMAND = fileURLToPath(new URL('../../../dist/esm/broker/cli.js', import.meta.url));
 

@@ -1,5 +1,14 @@
 import { describe, expect, it } from '@jest/globals';
-import { bodies, expectRefusal, messages, QUEUE, send, settle, startBroker, subscribe } from './harness.js';
+import {
+  bodies,
+  expectRefusal,
+  messages,
+  QUEUE,
+  send,
+  settle,
+  startBroker,
+  subscribe,
+} from './raw-sessions.js';
 
 const TOPIC = '/topic/orders.placed';
 const TEMP = '/temp-queue/replies';

@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { eventually, RawPeer } from '../../support/index.js';
-import { QUEUE, send, settle, startBroker, subscribe } from './harness.js';
+import { QUEUE, send, settle, startBroker, subscribe } from './raw-sessions.js';
 
 describe('events', () => {
   it('tell who came and went, without the passcode', async () => {

@@ -1,6 +1,15 @@
 import { describe, expect, it } from '@jest/globals';
 import { eventually, type RawPeer } from '../../support/index.js';
-import { bodies, expectRefusal, messages, QUEUE, send, settle, startBroker, subscribe } from './harness.js';
+import {
+  bodies,
+  expectRefusal,
+  messages,
+  QUEUE,
+  send,
+  settle,
+  startBroker,
+  subscribe,
+} from './raw-sessions.js';
 
 const TOPIC = '/topic/a';
 

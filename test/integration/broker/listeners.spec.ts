@@ -4,7 +4,7 @@ import { describe, expect, it } from '@jest/globals';
 import { WebSocket, type ClientOptions } from 'ws';
 import { StompBroker, type StompBrokerOptions } from '../../../lib/broker/index.js';
 import { afterTest, certificates, eventually, freePort, RawPeer } from '../../support/index.js';
-import { QUEUE, send, startBroker, subscribe } from './harness.js';
+import { QUEUE, send, startBroker, subscribe } from './raw-sessions.js';
 
 const CONNECT = 'CONNECT\naccept-version:1.2\nhost:/\n\n\0';
 

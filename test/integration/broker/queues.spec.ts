@@ -1,7 +1,16 @@
 import { describe, expect, it } from '@jest/globals';
 import { VERSIONS } from '../../../lib/protocol/frame.js';
 import { eventually, type RawPeer } from '../../support/index.js';
-import { bodies, expectRefusal, messages, QUEUE, send, settle, startBroker, subscribe } from './harness.js';
+import {
+  bodies,
+  expectRefusal,
+  messages,
+  QUEUE,
+  send,
+  settle,
+  startBroker,
+  subscribe,
+} from './raw-sessions.js';
 
 const INDIVIDUAL = { ack: 'client-individual' };
 

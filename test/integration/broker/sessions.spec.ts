@@ -2,7 +2,7 @@ import { describe, expect, it, jest } from '@jest/globals';
 import type { StompBrokerLogin, StompError } from '../../../lib/broker/index.js';
 import { VERSIONS } from '../../../lib/protocol/frame.js';
 import { afterTest, deferred, eventually, RawPeer, type Headers } from '../../support/index.js';
-import { bodies, expectRefusal, QUEUE, send, startBroker, subscribe } from './harness.js';
+import { bodies, expectRefusal, QUEUE, send, startBroker, subscribe } from './raw-sessions.js';
 
 describe('the handshake', () => {
   it.each([

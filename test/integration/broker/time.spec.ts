@@ -1,6 +1,6 @@
 import { beforeEach, describe, expect, it, jest } from '@jest/globals';
 import { afterTest } from '../../support/index.js';
-import { bodies, QUEUE, send, settle, startBroker, subscribe } from './harness.js';
+import { bodies, QUEUE, send, settle, startBroker, subscribe } from './raw-sessions.js';
 
 const DAY = 24 * 60 * 60 * 1000;
 

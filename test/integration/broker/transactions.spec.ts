@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { eventually } from '../../support/index.js';
-import { bodies, expectRefusal, QUEUE, send, settle, startBroker, subscribe } from './harness.js';
+import { bodies, expectRefusal, QUEUE, send, settle, startBroker, subscribe } from './raw-sessions.js';
 
 const OUTPUT = '/queue/output';
 const T = { transaction: 't' };

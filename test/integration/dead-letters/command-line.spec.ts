@@ -52,6 +52,27 @@ it.each(['-abc.1', '--bc.1'])('takes the id %s', async (id) => {
   expect(JSON.parse(stdout).id).toBe(id);
 });
 
+it('gives a dead letter without an id the digest that earlier releases gave it', async () => {
+  const { url } = await startBroker();
+  const client = await StompConnection.connect({ url });
+  afterTest(() => client.close());
+  const failure = { 'x-error-message': 'No.', 'x-attempts': '1', 'x-failed-at': '2020-01-02T03:04:05.000Z' };
+  await client.send('/queue/a.dlq', 'x', { headers: { 'x-original-destination': '/queue/a', ...failure } });
+
+  const { stdout } = await run([
+    'list',
+    'a.dlq',
+    '--limit',
+    '1',
+    '--json',
+    '--dialect',
+    'generic',
+    '--url',
+    url,
+  ]);
+  expect(JSON.parse(stdout).id).toBe('d48ddf0d52e03ad3648588511582c617');
+});
+
 it('needs the URL of a broker, and fails at once if none is there', async () => {
   expect(await run(LIST)).toMatchObject({ code: 2, stderr: expect.stringContaining('STOMP_URL') });
   const url = `stomp://127.0.0.1:${await freePort()}`;

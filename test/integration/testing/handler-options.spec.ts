@@ -1,5 +1,5 @@
 // The kit's lists show the application's own messages, not the copies and records that handler options add.
-import { expect, test } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import { StompModule } from '../../../lib/index.js';
 import { StompTestKit } from '../../../lib/testing/index.js';
 import { emit, fail, onEvent, type Probe } from '../../behaviour/operations/harness.js';
@@ -15,7 +15,7 @@ async function start(handler: Probe) {
   return { kit, destinations };
 }
 
-test('the journal of maxCrashes counts as neither emitted nor acked', async () => {
+it('the journal of maxCrashes counts as neither emitted nor acked', async () => {
   const handler = onEvent('a', { maxCrashes: 3 });
   const { kit, destinations } = await start(handler);
   const peer = await RawPeer.connect(kit.broker.url);
@@ -36,7 +36,7 @@ test('the journal of maxCrashes counts as neither emitted nor acked', async () =
   expect(kit.emitted()).toEqual([]);
 });
 
-test.each([
+it.each([
   ['a queue', '/queue/a', undefined],
   ['a group', '/topic/a', 'g'],
 ])('settled() names an open breaker of %s, and what it has moved counts once', async (_, pattern, group) => {
@@ -59,7 +59,7 @@ test.each([
   expect([kit.emitted(), kit.deadLettered()]).toEqual([[], []]);
 });
 
-test('an event that deadLetter: false drops counts as acked', async () => {
+it('an event that deadLetter: false drops counts as acked', async () => {
   const { kit } = await start(onEvent('a', { deadLetter: false, retry: false }, fail));
   await kit.emit('a', 1);
   expect([kit.acked('a').length, kit.deadLettered()]).toEqual([1, []]);

@@ -1,4 +1,4 @@
-import { expect, test } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import type { ExecutionContext, NestInterceptor } from '@nestjs/common';
 import { defer, lastValueFrom } from 'rxjs';
 import { z } from 'zod';
@@ -17,7 +17,7 @@ function intercept(interceptor: NestInterceptor, context: StompContext, handler:
   return lastValueFrom(interceptor.intercept(host, { handle: () => defer(handler) }) as any);
 }
 
-test('it reads as the context of a delivered message', () => {
+it('it reads as the context of a delivered message', () => {
   const { signal } = new AbortController();
   const headers = { 'x-message-id': 'id-1', priority: 4 };
   const context = createStompContext({ pattern: { role: 'math', cmd: 'sum' }, headers, attempt: 2, signal });
@@ -35,7 +35,7 @@ test('it reads as the context of a delivered message', () => {
   expect(context.getSignal()).toBe(signal);
 });
 
-test('it needs no option, and a header names the topic of a wildcard', () => {
+it('it needs no option, and a header names the topic of a wildcard', () => {
   const context = createStompContext();
   expect([context.getAttempt(), context.getMessageId(), context.getSignal().aborted]).toEqual([
     1,
@@ -50,7 +50,7 @@ test('it needs no option, and a header names the topic of a wildcard', () => {
   );
 });
 
-test('it records acks, nacks and emits', async () => {
+it('it records acks, nacks and emits', async () => {
   const context = createStompContext();
   await context.emit('a', 1);
   await context.emit('b', new StompRecordBuilder(2).setDelay(50).build());
@@ -65,7 +65,7 @@ test('it records acks, nacks and emits', async () => {
   ]);
 });
 
-test('a transaction that succeeds acknowledges once, and one that fails leaves nothing', async () => {
+it('a transaction that succeeds acknowledges once, and one that fails leaves nothing', async () => {
   const context = createStompContext();
   const work = async (data: string) => {
     await context.transaction(() => context.emit('a', data));
@@ -79,7 +79,7 @@ test('a transaction that succeeds acknowledges once, and one that fails leaves n
   expect([context.acks, context.emits]).toEqual([1, [{ pattern: 'a', data: 'succeeds' }]]);
 });
 
-test('a nack rolls a transaction back', async () => {
+it('a nack rolls a transaction back', async () => {
   const context = createStompContext();
   const work = () => context.emit('a', 1).then(() => context.nack({ reason: 'Not yet.' }));
 
@@ -87,7 +87,7 @@ test('a nack rolls a transaction back', async () => {
   expect([context.acks, context.emits]).toEqual([0, []]);
 });
 
-test('under the transaction interceptor, only the emits of a run that succeeds remain', async () => {
+it('under the transaction interceptor, only the emits of a run that succeeds remain', async () => {
   const context = createStompContext();
   const interceptor = new StompTransactionInterceptor();
 
@@ -96,20 +96,20 @@ test('under the transaction interceptor, only the emits of a run that succeeds r
   expect(context.emits).toEqual([{ pattern: 'a', data: 2 }]);
 });
 
-test('the ack interceptor passes the result and the error on', async () => {
+it('the ack interceptor passes the result and the error on', async () => {
   const [interceptor, context] = [new StompAckInterceptor(), createStompContext()];
   expect(await intercept(interceptor, context, async () => 7)).toBe(7);
   await expect(intercept(interceptor, context, async () => fail())).rejects.toThrow('Out of stock.');
 });
 
-test('what a server would refuse is refused', async () => {
+it('what a server would refuse is refused', async () => {
   expect(() => createStompContext({ attempt: 0 })).toThrow('"attempt"');
   expect(() => createStompContext({ header: {} } as object)).toThrow('use "headers"');
   await expect(createStompContext().emit('a,b', 1)).rejects.toThrow('would not name one queue');
   expect(() => createStompContext().getMessage().ack()).toThrow('context.ack()');
 });
 
-test.each([false, true])(
+it.each([false, true])(
   'it takes a contract, and refuses an emit that breaks one (async: %s)',
   async (isAsync) => {
     const Order = z.object({ id: z.string() });
