@@ -97,3 +97,78 @@ it.each(scenarios.map((one) => [JSON.stringify(one), one] as const))(
   },
   60_000,
 );
+
+const batchScenario = fc.record({
+  size: fc.constantFrom(1, 7, 25),
+  concurrency: fc.constantFrom(undefined, 1, 3),
+  ack: fc.constantFrom('auto', 'manual'),
+  maxCrashes: fc.constantFrom(2, Infinity),
+  hasKeys: fc.boolean(),
+  hasRateLimit: fc.boolean(),
+  cutAt: fc.integer({ min: 1, max: 15 }),
+  pauseAt: fc.integer({ min: 1, max: 15 }),
+  outageAt: fc.integer({ min: 1, max: 15 }),
+});
+const batchScenarios = fc.sample(batchScenario, {
+  seed: 13,
+  numRuns: Number(process.env.STOMP_COMBINATIONS ?? 4),
+});
+
+it.each(batchScenarios.map((one) => [JSON.stringify(one), one] as const))(
+  'in batches with a breaker, every good event is stored in order and only bad ones are dead-lettered, with %s',
+  async (_, { size, hasKeys, hasRateLimit, cutAt, pauseAt, outageAt, ...options }) => {
+    const [queue, proxy] = [newQueue(), await proxyTo(broker.url)];
+    const deadLetters = await watch(broker.url, `${queue}.dlq`);
+    const isBad = (n: number) => n < EVENTS && n % 17 === 3;
+    const stored = new Set<number>();
+    let [calls, isDown, hasHung] = [0, false, false];
+    const handle = async (items: number[], contexts: any) => {
+      const call = ++calls;
+      if (call === cutAt) proxy.cut();
+      if (call === outageAt) {
+        isDown = true;
+        setTimeout(() => (isDown = false), 300);
+      }
+      if (call === pauseAt) {
+        server.pause(queue);
+        setTimeout(() => server.resume(queue), 20);
+      }
+      await nextTurn();
+      if (isDown || items.some(isBad)) fail();
+      if (items.includes(28) && !hasHung) await new Promise(() => (hasHung = true));
+      for (const n of items) stored.add(n);
+      if (options.ack === 'manual')
+        setImmediate(() => contexts.forEach((context: StompContext) => context.ack()));
+    };
+    const extras: StompHandlerOptions = {
+      ...options,
+      batch: { size, wait: 20 },
+      timeout: 500,
+      breaker: { delay: 50, maxDelay: 50, giveUpAfter: 1500 },
+      orderBy: hasKeys ? (n: number) => n % KEYS : undefined,
+      rateLimit: hasRateLimit && { max: 10, per: 20 },
+    };
+    const producer = newClient({ url: broker.url });
+    const { app, server, log } = await serve(proxy.url, onEvent(queue, handle, extras));
+    await Promise.all(range(EVENTS).map((n) => last(producer.emit(queue, n))));
+
+    let extra = EVENTS;
+    await eventually(async () => {
+      // An open breaker needs a good event to probe with.
+      await last(producer.emit(queue, extra++));
+      const dead = numbersAt(deadLetters);
+      expect(range(EVENTS).filter((n) => !stored.has(n) && !dead.includes(n))).toEqual([]);
+    }, 30_000);
+    await app.close();
+    expect(numbersAt(deadLetters).filter((n) => !isBad(n))).toEqual([]);
+    expect(log.filter((line) => /gracePeriod|stays unacknowledged|crashed|cannot take/.test(line))).toEqual(
+      [],
+    );
+    if (!hasKeys && options.concurrency !== 1) return;
+    for (const key of range(KEYS)) {
+      const ofKey = [...stored].filter((n) => n % KEYS === key);
+      expect(ofKey).toEqual(ofKey.toSorted((a, b) => a - b));
+    }
+  },
+  60_000,
+);
