@@ -41,7 +41,9 @@ export function maxCrashes(
     if (delivery.isSettled) return undefined;
 
     // Most redeliveries follow a restart or a lost connection, and need not wait for each other.
-    const alone = isCalledAlone ? isCalledAlone(delivery) : earlier.length > 0 || limit <= 2;
+    const alone = isCalledAlone
+      ? earlier.length > 0 && isCalledAlone(delivery)
+      : earlier.length > 0 || limit <= 2;
     const leave = await new Promise<() => void>((resolve) => isolation.enter(alone, resolve));
     const ended: string[] = [];
     try {
