@@ -19,7 +19,6 @@ import {
 } from './send-path.js';
 import { contractToSend, validatePayload, validateReply } from './validation.js';
 import { EXPECTS_REPLY, MESSAGE_ID, REPLY_MARKER, REQUEST_TIMEOUT } from '../protocol/transport-headers.js';
-import type { ReplyMarker } from './wire.js';
 
 export type { Packet };
 
@@ -101,7 +100,7 @@ export class Codec {
   }
 
   /** The frame that ends a reply. It is JSON whatever the serializer, so that every caller can read it. */
-  replyEnding(target: ReplyTarget, marker: Exclude<ReplyMarker, 'next'>, json = ''): OutgoingMessage {
+  replyEnding(target: ReplyTarget, marker: 'end' | 'error', json = ''): OutgoingMessage {
     const { destination, correlationId, persistent } = target;
     const headers = {
       'content-type': 'application/json',

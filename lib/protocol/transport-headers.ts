@@ -10,7 +10,7 @@ export const EXPECTS_REPLY = 'x-expects-reply';
 /** On a request: the milliseconds for which its sender waits. It is no point in time, so clocks may differ. */
 export const REQUEST_TIMEOUT = 'x-request-timeout';
 
-/** On a reply that is not simply the one value: a `ReplyMarker`. */
+/** On a reply that is not simply the one value: `next` holds a value of a stream, `end` closes it, `error` fails it. */
 export const REPLY_MARKER = 'x-reply';
 
 /** On each frame of a streamed reply: how many values came before it. */

@@ -35,8 +35,8 @@ export class ClientStomp extends ClientProxy<StompEvents> implements OnApplicati
   #closing: Promise<void> | undefined;
   /** How often `close()` has been called. */
   #closes = 0;
-  /** Set later than `#closing`, once the events that were being serialized have been sent. */
-  #isShut = false;
+  /** Set later than `#closing`, once the events that waited for a serializer or a schema have been sent. */
+  #hasStoppedSending = false;
 
   constructor(options: StompOptions = {}) {
     super();
@@ -70,30 +70,29 @@ export class ClientStomp extends ClientProxy<StompEvents> implements OnApplicati
     const closes = this.#closes;
     if (this.#closing) await this.#closing;
     // The later call wins.
-    if (this.#closes !== closes) throw this.#closed();
+    if (this.#closes !== closes) throw this.#closedError();
     this.#closing = undefined;
-    this.#isShut = false;
+    this.#hasStoppedSending = false;
     const connection = this.#connections.main.get();
     await connection.open();
     return connection;
   }
 
   /**
-   * Sends an event, whether or not the result is subscribed to. That completes on the broker's receipt, or
-   * within a transaction at once. A failure that nobody has subscribed to is logged. With a contract, the payload is typed
-   * and validated.
+   * Sends an event, whether or not you subscribe to the result. The result completes on the broker's receipt, or
+   * at once within a transaction. A failure that nobody has subscribed to is logged.
    */
   override emit<Result = void, Input = unknown, Kind = unknown>(
     pattern: PatternOrContract<Kind, Input>,
     data: EventData<Kind, Input>,
   ): Observable<Result> {
     const confirmed = this.dispatchEvent<Result>({ pattern, data });
-    let listeners = 0;
+    let subscribers = 0;
     confirmed.catch((cause: unknown) => {
-      if (listeners === 0) this.#reporter.failure('An emit that nobody subscribed to has failed', cause);
+      if (subscribers === 0) this.#reporter.failure('An emit that nobody subscribed to has failed', cause);
     });
     return new Observable((subscriber) => {
-      listeners++;
+      subscribers++;
       confirmed.then(
         (result) => {
           subscriber.next(result);
@@ -101,7 +100,7 @@ export class ClientStomp extends ClientProxy<StompEvents> implements OnApplicati
         },
         (error) => subscriber.error(error),
       );
-      return () => listeners--;
+      return () => subscribers--;
     });
   }
 
@@ -128,7 +127,9 @@ export class ClientStomp extends ClientProxy<StompEvents> implements OnApplicati
     const outer = TransactionScope.current(identity);
     if (outer?.isOpen) return outer.join(work);
     return new TransactionScope(identity).complete(work, async (messages) => {
-      if (this.#closing) throw this.#closed();
+      // A commit must not overtake earlier emits that wait for a serializer or a schema.
+      if (this.#events.encoding) await this.#events.encoding;
+      if (this.#closing) throw this.#closedError();
       if (messages.length === 0) return;
       const connection = this.#connections.forEvents();
       await connection.confirmed((done) => connection.submit(new SendAtomically(messages, undefined, done)));
@@ -203,18 +204,18 @@ export class ClientStomp extends ClientProxy<StompEvents> implements OnApplicati
 
   /** Sends the event of an `emit()`. */
   protected dispatchEvent<T>(packet: ReadPacket): Promise<T> {
-    if (this.#closing) return Promise.reject(this.#closed());
+    if (this.#closing) return Promise.reject(this.#closedError());
     return this.#events.emit(packet, TransactionScope.current(this.#settings.identity)) as Promise<T>;
   }
 
   /** Sends the request of a `send()`. Returns the function that stops waiting for its replies. */
   protected publish(packet: ReadPacket, callback: (packet: WritePacket) => void): () => void {
-    if (this.#closing) throw this.#closed();
+    if (this.#closing) throw this.#closedError();
     return this.#requests.start(packet, callback);
   }
 
   #sendEvent(message: OutgoingMessage, done: Done): void {
-    if (this.#isShut) return done(this.#closed());
+    if (this.#hasStoppedSending) return done(this.#closedError());
     this.#connections.forEvents().submit(new Send(message, this.#settings.engine.receipts, done));
   }
 
@@ -223,13 +224,13 @@ export class ClientStomp extends ClientProxy<StompEvents> implements OnApplicati
     const deadline = performance.now() + gracePeriod;
     const { encoding } = this.#events;
     if (encoding) await finishesWithin(gracePeriod, encoding);
-    this.#isShut = true;
+    this.#hasStoppedSending = true;
     this.#requests.failAll();
-    this.#codec.failWaiting(this.#closed());
+    this.#codec.failWaiting(this.#closedError());
     await this.#connections.close(Math.max(deadline - performance.now(), 0));
   }
 
-  #closed(): StompError {
+  #closedError(): StompError {
     return new StompError('STOMP_CLOSED', 'The client has been closed. Call connect() to use it again.');
   }
 }

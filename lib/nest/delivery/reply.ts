@@ -4,8 +4,7 @@ import { Send, type OutgoingMessage, type StompMessage } from '../../engine/inte
 import { messageOf, type StompError } from '../../protocol/error.js';
 import type { Codec, ReplyTarget } from '../../messaging/codec.js';
 import { errorAsJson } from './error-json.js';
-import { REPLY_INDEX, REPLY_MARKER } from '../../protocol/transport-headers.js';
-import { requestTimeoutOf } from '../../messaging/wire.js';
+import { REPLY_INDEX, REPLY_MARKER, REQUEST_TIMEOUT } from '../../protocol/transport-headers.js';
 import { errorReply } from '../context/failure.js';
 import type { Reporter } from '../reporter.js';
 import type { ReplyChannel, ServerConnections } from '../sending/connections.js';
@@ -58,7 +57,8 @@ export class Reply {
 
   /** Milliseconds until the caller has certainly given up, by this process's clock alone. */
   get timeLeft(): number {
-    return this.lastHeardAt + requestTimeoutOf(this.request.headers) - performance.now();
+    const timeout = Number(this.request.headers[REQUEST_TIMEOUT]);
+    return timeout > 0 ? this.lastHeardAt + timeout - performance.now() : Infinity;
   }
 
   /** With a contract, each value is validated before it is sent. */

@@ -17,10 +17,10 @@ export interface Emit {
 export class TransactionScope {
   private readonly outer = storage.getStore();
   private held: Eventually<Emit>[] = [];
-  private followUps: (() => void)[] | undefined;
+  private afterCommitActions: (() => void)[] | undefined;
   private state: 'open' | 'committed' | 'aborted' = 'open';
-  /** Set by an abort, an emit that cannot be encoded, or a nested transaction that fails. Nothing may be committed then. */
-  private fault: { error: unknown } | undefined;
+  /** Prevents the commit. It is set by an abort, by an emit that cannot be encoded, and by a failed nested transaction. */
+  private rollbackCause: { error: unknown } | undefined;
 
   constructor(private readonly identity: string) {}
 
@@ -49,7 +49,7 @@ export class TransactionScope {
     try {
       return await this.run(work);
     } catch (error) {
-      this.fault ??= { error };
+      this.rollbackCause ??= { error };
       throw error;
     }
   }
@@ -69,7 +69,7 @@ export class TransactionScope {
     }
   }
 
-  /** Takes an emit. One that comes after the commit is not taken, and goes by itself; one after an abort throws. */
+  /** Keeps an emit until the commit. After the commit it returns false, and after an abort it throws. */
   hold(make: () => Eventually<Emit>): boolean {
     if (this.state === 'committed') return false;
     if (this.state === 'aborted') {
@@ -81,18 +81,18 @@ export class TransactionScope {
     }
     try {
       const emit = make();
-      if (isPending(emit)) emit.catch((error: unknown) => (this.fault ??= { error }));
+      if (isPending(emit)) emit.catch((error: unknown) => (this.rollbackCause ??= { error }));
       this.held.push(emit);
       return true;
     } catch (error) {
-      this.fault ??= { error };
+      this.rollbackCause ??= { error };
       throw error;
     }
   }
 
   /** Has `action` run once the broker has confirmed the commit, and never if there is none. */
   afterCommit(action: () => void): void {
-    (this.followUps ??= []).push(action);
+    (this.afterCommitActions ??= []).push(action);
   }
 
   /** Hands what was held to `write`, which resolves once the broker has confirmed it. */
@@ -102,11 +102,11 @@ export class TransactionScope {
     try {
       const emits: Emit[] = [];
       for (const emit of held) emits.push(isPending(emit) ? await emit : emit);
-      if (this.fault) throw this.fault.error;
+      if (this.rollbackCause) throw this.rollbackCause.error;
       await write(emits.map(({ message }) => message));
       this.held = [];
       for (const { span } of emits) span?.end();
-      for (const action of this.followUps ?? []) action();
+      for (const action of this.afterCommitActions ?? []) action();
     } catch (error) {
       this.abort(error);
       throw error;
@@ -116,7 +116,7 @@ export class TransactionScope {
   abort(error: unknown): void {
     this.state = 'aborted';
     // Stops a commit that is still waiting for a serializer.
-    this.fault ??= { error };
+    this.rollbackCause ??= { error };
     for (const emit of this.held.splice(0)) {
       Promise.resolve(emit).then(
         ({ span }) => span?.rollBack(error),

@@ -173,6 +173,7 @@ export class Consumer {
       this.services.reporter.failure(
         `A message of ${this.config.destination} stays unacknowledged`,
         failure.error,
+        delivery.message,
       );
     }
     if (delivery.succeeded) this.handled++;

@@ -86,11 +86,13 @@ describe('a producer', () => {
 
     const reused = { n: 0 };
     const sent = [1, 2, 3].map((n) => emit(client, counted, Object.assign(reused, { n })));
-    await Promise.all([...sent, emit(client, queue, 'plain')]);
+    sent.push(emit(client, queue, 'plain'));
+    const committed = client.transaction(() => void client.emit(queue, 'committed'));
+    await Promise.all([...sent, committed]);
     const transaction = client.transaction(() => [4, 9].forEach((n) => client.emit(counted, { n })));
 
     await expect(transaction).rejects.toMatchObject({ code: 'STOMP_INVALID_MESSAGE' });
-    expect(await leftIn(broker.url, queue)).toEqual(['{"n":1}', '{"n":2}', '{"n":3}', 'plain']);
+    expect(await leftIn(broker.url, queue)).toEqual(['{"n":1}', '{"n":2}', '{"n":3}', 'plain', 'committed']);
   });
 
   it('validates the payload as given if a serializer makes the body, and shows it the plain pattern', async () => {

@@ -57,7 +57,9 @@ export function retry(
   /** Returns false if the message has gone back to the broker, and so does not run again here. */
   async function waitForRetry(delivery: Delivery, { error }: Failure): Promise<boolean> {
     const failed = delivery.attempt++;
-    const scheduled = scheduledDelay(config, failed, error, reporter);
+    const scheduled = scheduledDelay(config, failed, error, (problem, cause) =>
+      reporter.failure(problem, cause, delivery.message),
+    );
     const delay = scheduled ?? nominalDelay(config, failed - 1);
     status.count('retried');
     if (waitsOnBroker(delivery, delay) && (await copies.retryLater(delivery, delay))) return false;
@@ -135,7 +137,7 @@ function scheduledDelay(
   config: RetryConfig,
   attempt: number,
   error: unknown,
-  reporter: Reporter,
+  report: (problem: string, cause: unknown) => void,
 ): number | undefined {
   if (!config.schedule) return undefined;
   try {
@@ -146,17 +148,18 @@ function scheduledDelay(
       return Math.min(Math.max(Math.ceil(ms), 0), config.maxDelay);
     throw new TypeError(`It must return a number of milliseconds, up to ${MAX_DURATION}.`);
   } catch (cause) {
-    reporter.failure('The function of retry.delay failed, so the default back-off applies', cause);
+    report('The function of retry.delay failed, so the default back-off applies', cause);
     return undefined;
   }
 }
 
-function drop(delivery: Delivery, { error }: Failure, { logger }: Reporter): undefined {
+function drop(delivery: Delivery, { error }: Failure, reporter: Reporter): undefined {
   const when =
     delivery.state === 'acknowledged'
       ? 'after it had acknowledged its message'
       : 'and the ack policy drops the message';
-  logger.warn(
+  reporter.warnAbout(
+    delivery.message,
     `A handler of ${delivery.message.source.spec.destination} failed ${when}: ${quote(reasonOf(error))}`,
   );
   delivery.apply('drop');
