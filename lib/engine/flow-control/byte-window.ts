@@ -59,6 +59,7 @@ export class ByteWindow {
   /** False once a message has come from something that a second consumer would not share. */
   private isSharedQueue = true;
   private hasMessageGroups = false;
+  /** Whether consumers have been added, and whether one of them has delivered a new message. */
   private additions: 'none' | 'unproven' | 'proven' = 'none';
   private isAsking = false;
   private coolDown: NodeJS.Timeout | undefined;
@@ -80,8 +81,10 @@ export class ByteWindow {
 
   /** True if the broker can send nothing more until a message is settled, however few are unsettled. */
   get isBlocked(): boolean {
-    // The next message in the queue may belong to a group of the full consumer.
-    if (this.hasMessageGroups) return this.fullConsumers > 0 && !this.isAsking;
+    // An exclusive queue gives nothing to an added consumer, which looks the same as a queue that is empty.
+    const mayBeExclusive = this.subscription.spec.isOrdered && this.additions === 'unproven';
+    // With message groups, the next message in the queue may belong to the full consumer.
+    if (this.hasMessageGroups || mayBeExclusive) return this.fullConsumers > 0 && !this.isAsking;
     return this.isFull && !this.mayGrow;
   }
 

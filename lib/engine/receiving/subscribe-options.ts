@@ -18,6 +18,8 @@ export interface StompSubscribeOptions extends StompFrameOptions, StompWaitOptio
   selector?: string;
   /** @internal Queues that a wildcard must not match, such as the subscription's own dead-letter queue. */
   except?: readonly string[];
+  /** @internal True if the messages must run in order, so that their queue may well be exclusive. */
+  isOrdered?: boolean;
 }
 
 export interface SubscribeRequest extends SubscriptionSpec {
@@ -54,6 +56,7 @@ const checkOptions = check.shape({
   ack: check.oneOf(ACK_MODES),
   id: check.nonEmptyString,
   except: (value, name) => (value as unknown[]).map((each) => check.nonEmptyString(each, name)),
+  isOrdered: check.boolean,
   signal: check.object<AbortSignal>(),
 });
 
@@ -66,6 +69,7 @@ export function toSubscribeRequest(destination: string, options: StompSubscribeO
     group,
     selector,
     except,
+    isOrdered,
     headers,
     signal,
   } = checkOptions(options, '');
@@ -83,6 +87,7 @@ export function toSubscribeRequest(destination: string, options: StompSubscribeO
     group,
     selector,
     except,
+    isOrdered,
     signal,
     headers: userHeaders(headers, RESERVED),
   };

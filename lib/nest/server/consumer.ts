@@ -5,7 +5,7 @@ import { StompError } from '../../protocol/error.js';
 import type { Failure } from '../context/failure.js';
 import type { Breaker } from '../delivery/breaker/breaker.js';
 import { Delivery } from '../delivery/delivery.js';
-import { labelOf, type HandlerConfig } from '../delivery/handler-config.js';
+import { keepsOrder, labelOf, type HandlerConfig } from '../delivery/handler-config.js';
 import { buildPipeline } from '../delivery/pipeline.js';
 import { Semaphore } from '../delivery/semaphore.js';
 import type { Next } from '../delivery/step.js';
@@ -98,7 +98,16 @@ export class Consumer {
     });
     // A wildcard may cover the queues that this consumer writes to.
     const except = [deadLetter, crashJournal].filter((queue) => typeof queue === 'string');
-    const options = { ack: 'client-individual', prefetch, group, selector, headers, except } as const;
+    const isOrdered = keepsOrder(config);
+    const options = {
+      ack: 'client-individual',
+      prefetch,
+      group,
+      selector,
+      headers,
+      except,
+      isOrdered,
+    } as const;
     this.subscription = await connection.subscribe(destination, options, (message) =>
       this.accept(message, pipeline),
     );

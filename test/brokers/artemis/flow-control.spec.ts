@@ -103,6 +103,21 @@ describe('the window, which counts bytes,', () => {
     },
   );
 
+  it('has no room left for an ordered handler while the one consumer of an exclusive queue is full', async () => {
+    const [connection, queue] = [await open(), newQueue()];
+    for (const text of numbers(3)) await connection.send(queue, large(text));
+    const name = await addressOf(broker.url, queue);
+    await manage(broker.url, 'broker', 'updateQueue', JSON.stringify({ name, exclusive: true }));
+    const subscription = await connection.subscribe(queue, { ...INDIVIDUAL, prefetch: 10, isOrdered: true });
+    for (const text of numbers(3)) {
+      const message = await next(subscription);
+      await eventually(() => expect(subscription.room).toBe(0));
+      expect(trimmed([message])).toEqual([text]);
+      message.ack();
+    }
+    expect(subscription.room).toBe(10);
+  });
+
   it('has no room left while a full consumer holds up a message group', async () => {
     const [connection, queue] = [await open(), newQueue()];
     for (const text of numbers(5))
