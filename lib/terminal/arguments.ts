@@ -27,7 +27,7 @@ export function readArguments<Types extends FlagTypes>(
 ): { flags: Flags<Types>; positionals: string[] } {
   let parsed;
   try {
-    parsed = parseArgs({ args, options: types as FlagTypes, allowPositionals: true, tokens: true });
+    parsed = parseArgs({ args, options: types, allowPositionals: true, tokens: true });
   } catch (error) {
     throw usageError(messageOf(error).replaceAll('\n', ' '));
   }

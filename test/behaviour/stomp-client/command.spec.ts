@@ -14,8 +14,8 @@ const start = (args: string[], options?: CommandOptions) =>
   startCommand(runCommand, args, { env: { STOMP_URL: broker.url }, ...options });
 const run = (args: string[], options?: CommandOptions) => start(args, options).result;
 
-async function connect() {
-  const connection = await StompConnection.connect({ url: broker.url });
+async function connect(jmsNames = false) {
+  const connection = await StompConnection.connect({ url: broker.url, jmsNames });
   afterTest(() => connection.close());
   return connection;
 }
@@ -146,17 +146,20 @@ describe('stomp-client tail', () => {
     expect((await text.result).code).toBe(130);
   });
 
-  it('takes nothing from a queue that has the name of the topic', async () => {
-    const name = unique('orders');
-    const connection = await connect();
-    await connection.send(`/queue/${name}`, 'before');
-    const tail = await startTail(`/topic/${name}`);
-    await connection.send(`/queue/${name}`, 'during');
+  it.each([false, true])(
+    'takes nothing from a queue that has the name of the topic (jmsNames: %s)',
+    async (jmsNames) => {
+      const name = unique('orders');
+      const connection = await connect(jmsNames);
+      await connection.send(`/queue/${name}`, 'before');
+      const tail = await startTail(`/topic/${name}`, ...(jmsNames ? ['--jms-names'] : []));
+      await connection.send(`/queue/${name}`, 'during');
 
-    const queue = await connection.subscribe(`/queue/${name}`);
-    const next = async () => (await queue.receive({ timeout: 10_000 })).text();
-    expect([await next(), await next(), tail.output.stdout]).toEqual(['before', 'during', '']);
-  });
+      const queue = await connection.subscribe(`/queue/${name}`);
+      const next = async () => (await queue.receive({ timeout: 10_000 })).text();
+      expect([await next(), await next(), tail.output.stdout]).toEqual(['before', 'during', '']);
+    },
+  );
 });
 
 it('keeps all three verbs within --namespace', async () => {
