@@ -3,7 +3,7 @@ import { spawn, type ChildProcess } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import type { StompFrame, StompHandlerOptions } from '../../../lib/index.js';
-import { afterTest, deferred, eventually, useBroker } from '../../support/index.js';
+import { afterTest, deferred, eventually, READER, useBroker, withLogin } from '../../support/index.js';
 import { last, leftIn, newClient, newQueue, onEvent, proxyTo, range, serve, watch } from '../nest/harness.js';
 
 const broker = useBroker();
@@ -228,3 +228,23 @@ it('reads the journals of many handlers on a few connections', async () => {
   expect(logins).toBeLessThan(15);
   expect(log).not.toContainEqual(expect.stringContaining('maxCrashes'));
 });
+
+if (broker.traits.checksLogins) {
+  it('warns of each journal that the account may not use, and handles the messages all the same', async () => {
+    const [queues, proxy] = [
+      await Promise.all(range(3).map(() => queueWith(['a']))),
+      await proxyTo(broker.url),
+    ];
+    let runs = 0;
+    const controllers = queues.map((queue) => onEvent(queue, () => runs++, { ack: 'manual' }));
+    const { log } = await serve(
+      { url: withLogin(proxy.url, READER), maxCrashes: 3, gracePeriod: 0 },
+      ...controllers,
+    );
+    await eventually(() => expect(runs).toBe(3));
+    proxy.cut();
+
+    await eventually(() => expect(runs).toBe(6), 20_000);
+    expect(log.filter((line) => line.startsWith('warn: maxCrashes cannot count'))).toHaveLength(3);
+  });
+}

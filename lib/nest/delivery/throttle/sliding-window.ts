@@ -9,7 +9,7 @@ import type { StompRateLimitOptions } from '../../options.js';
 export class SlidingWindow<Run> {
   private readonly reserved = new Set<Run>();
   private readonly startTimes = new Fifo<number>();
-  /** Runs that have started in this turn of the event loop. */
+  /** Runs that have only just started, and have no start time yet. */
   private untimed = 0;
 
   /** `onTimed` is called when `opensIn` may have become known. */
@@ -33,8 +33,9 @@ export class SlidingWindow<Run> {
   }
 
   start(run: Run): void {
-    // Nest reaches the handler a few promises later, and perhaps after other handlers. The time is taken after that.
-    if (this.reserved.delete(run) && this.untimed++ === 0) setImmediate(() => this.timeStarts());
+    if (!this.reserved.delete(run) || this.untimed++ > 0) return;
+    // Nest reaches the handler a few promises later. A tick that a microtask asks for comes after all of those.
+    queueMicrotask(() => process.nextTick(() => this.timeStarts()));
   }
 
   /** Frees the place of a run that has not started. */
