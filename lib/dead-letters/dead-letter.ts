@@ -30,7 +30,7 @@ export interface StompDeadLetter {
   readonly body: Buffer;
 }
 
-/** `fromBroker` is set if the broker, and not the transport, has dead-lettered the message. */
+/** @internal `fromBroker` is set if the broker, and not the transport, has dead-lettered the message. */
 export function toDeadLetter(
   message: StompMessage,
   fromBroker: BrokerDeadLetter | undefined,

@@ -40,6 +40,7 @@ export async function dropDeadLetters(
 
 // The command calls these three itself, because it also reports what the scan has learnt about the queue.
 
+/** @internal */
 export async function* list(scan: Scan): AsyncGenerator<StompDeadLetter, void, undefined> {
   try {
     for (let match; (match = await scan.next());) {
@@ -51,6 +52,7 @@ export async function* list(scan: Scan): AsyncGenerator<StompDeadLetter, void, u
   }
 }
 
+/** @internal */
 export async function replay(scan: Scan): Promise<StompDeadLetterCounts> {
   try {
     const replayer = new Replayer(scan);
@@ -61,6 +63,7 @@ export async function replay(scan: Scan): Promise<StompDeadLetterCounts> {
   return scan.counts;
 }
 
+/** @internal */
 export async function drop(scan: Scan): Promise<StompDeadLetterCounts> {
   try {
     for (let match; (match = await scan.next());) {

@@ -26,6 +26,7 @@ function spellOut(_key: string, value: unknown): unknown {
   return typeof value === 'function' ? 'function' : value === Infinity ? 'Infinity' : value;
 }
 
+/** @internal */
 export function describeConnection({
   settings: { options, engine },
   subscriptions,

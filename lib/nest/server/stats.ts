@@ -22,6 +22,7 @@ export interface StompSubscriptionStats {
   deadLettered: number;
 }
 
+/** @internal */
 export function statsOf({ config, obstacle, deliveries, status, handled }: Consumer): StompSubscriptionStats {
   const now = performance.now();
   let [running, waiting, earliestStart] = [0, 0, now];

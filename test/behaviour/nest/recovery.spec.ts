@@ -91,7 +91,8 @@ describe('when the server loses its connection', () => {
       { url, credentials, reconnect: { randomize: false } },
       onRequest(queue, () => 'here'),
     );
-    expect(proxy.connections).toBe(1);
+    // The start-up check has a connection of its own, which may still be closing.
+    await eventually(() => expect(proxy.connections).toBe(1));
     credentials.mockClear();
     proxy.refuse();
     proxy.cut();
