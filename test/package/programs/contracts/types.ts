@@ -1,3 +1,4 @@
+/* eslint-disable @typescript-eslint/no-unused-vars -- The handlers exist only for their types. */
 // Right uses of contracts compile, and wrong ones do not. The text after each `@ts-expect-error` must be part of
 // the compiler's message, so that a user can act on it.
 import { applyDecorators } from '@nestjs/common';
