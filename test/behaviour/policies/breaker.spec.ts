@@ -260,17 +260,22 @@ describe('with large events in message groups', () => {
     };
     const extras = { orderBy: Number, breaker: { ...QUICK, giveUpAfter: isDown ? Infinity : 100 } };
     const { log } = await serve(broker.url, onEvent(queue, handle, extras));
-    return { database, deadLetters: () => log.filter((line) => line.includes('Dead-lettered')) };
+    const sendGood = () => last(producer.emit(queue, '40'));
+    return { database, sendGood, deadLetters: () => log.filter((line) => line.includes('Dead-lettered')) };
   }
 
   it('good events get past twelve bad ones', async () => {
-    const { database, deadLetters } = await serveGroups(
+    const { database, sendGood, deadLetters } = await serveGroups(
       [...range(12).map((n) => n - 12), ...range(40)],
       6000,
     );
 
     await eventually(() => expect(sorted(database.handled)).toEqual(range(40)), 20_000);
-    await eventually(() => expect(deadLetters()).toHaveLength(12));
+    // Bad events that fail after the last good one look like an outage, until another good one comes.
+    await eventually(async () => {
+      if (deadLetters().length < 12) await sendGood();
+      expect(deadLetters()).toHaveLength(12);
+    });
   });
 
   it('an outage dead-letters nothing', async () => {
