@@ -9,7 +9,7 @@ import { HandlerCall, type CallOwner, type Decision } from './handler-call.js';
 import type { Handler } from './handler-config.js';
 import type { Invoker, InvokingAttempt } from './invocation.js';
 import type { ManualAcks } from './manual-ack.js';
-import { RunSignal } from './run-signal.js';
+import { AttemptSignal } from './attempt-signal.js';
 import type { Done } from './step.js';
 
 export interface AttemptServices {
@@ -35,7 +35,7 @@ export class Attempt implements CallOwner, Verdict, RunningAttempt, InvokingAtte
   private stillRunning: number;
   // The usual attempt needs none of these, so each is made on first use.
   private madeCompletion: Completion | undefined;
-  private runSignal: RunSignal | undefined;
+  private attemptSignal: AttemptSignal | undefined;
   private barrier: HandlerBarrier | undefined;
   private cancelListeners: (() => void)[] | undefined;
 
@@ -50,7 +50,7 @@ export class Attempt implements CallOwner, Verdict, RunningAttempt, InvokingAtte
   }
 
   get signal(): AbortSignal {
-    return (this.runSignal ??= new RunSignal()).get(this.hasEnded ? undefined : this.delivery.reply);
+    return (this.attemptSignal ??= new AttemptSignal()).get(this.hasEnded ? undefined : this.delivery.reply);
   }
 
   get completion(): Completion {
@@ -118,7 +118,7 @@ export class Attempt implements CallOwner, Verdict, RunningAttempt, InvokingAtte
   }
 
   abort(reason: StompError): void {
-    (this.runSignal ??= new RunSignal()).abort(reason);
+    (this.attemptSignal ??= new AttemptSignal()).abort(reason);
   }
 
   cancel(reason: StompError): void {
@@ -181,7 +181,7 @@ export class Attempt implements CallOwner, Verdict, RunningAttempt, InvokingAtte
     if (this.hasEnded) return;
     const { delivery } = this;
     delivery.running = delivery.runStartedAt = undefined;
-    this.runSignal?.stopTimer();
+    this.attemptSignal?.stopTimer();
     if (failure) return this.completion.discard(failure, this.isWithdrawn ? () => this.done() : this.done);
     delivery.succeeded = delivery.state === 'acknowledged';
     this.done();

@@ -149,8 +149,9 @@ it.each(batchScenarios.map((one) => [JSON.stringify(one), one] as const))(
       rateLimit: hasRateLimit && { max: 10, per: 20 },
     };
     const producer = newClient({ url: broker.url });
-    const { app, server, log } = await serve(proxy.url, onEvent(queue, handle, extras));
+    // A backlog, because a breaker cannot tell an outage from bad events while fewer than five have come.
     await Promise.all(range(EVENTS).map((n) => last(producer.emit(queue, n))));
+    const { app, server, log } = await serve(proxy.url, onEvent(queue, handle, extras));
 
     let extra = EVENTS;
     await eventually(async () => {

@@ -1,7 +1,7 @@
 import { Fifo } from '../../../common/fifo.js';
 
 /** After this long, a run that hangs no longer keeps the others waiting. */
-const MAX_WAIT = 30_000;
+const MAX_WAIT_MS = 30_000;
 
 /** One run's place in an `Isolation`. */
 interface Entry {
@@ -27,7 +27,7 @@ export class Isolation {
     this.isAdmitting = true;
     for (let next; (next = this.waiting.peek()) && this.hasRoomFor(next);) this.start(this.waiting.shift()!);
     this.isAdmitting = false;
-    if (this.waiting.length > 0) this.timer ??= setTimeout(() => this.stopWaiting(), MAX_WAIT).unref();
+    if (this.waiting.length > 0) this.timer ??= setTimeout(() => this.stopWaiting(), MAX_WAIT_MS).unref();
   }
 
   private hasRoomFor({ alone }: Entry): boolean {

@@ -1,14 +1,14 @@
 import { MAX_DURATION } from '../../protocol/negotiation.js';
 import { StompError } from '../../protocol/error.js';
 
-/** Whoever waits for a run's result. */
+/** Whoever waits for the result of an attempt. */
 interface Caller {
   /** Milliseconds until the caller gives up, or `Infinity` if that is not known. */
   readonly timeLeft: number;
 }
 
 /** The `AbortSignal` of one attempt. */
-export class RunSignal {
+export class AttemptSignal {
   private readonly controller = new AbortController();
   private timer: NodeJS.Timeout | undefined;
 
