@@ -3,6 +3,9 @@ import { StompError } from '../../protocol/error.js';
 import type { TransactionScope } from '../sending/transaction-scope.js';
 import type { StompAckAction } from './failure.js';
 
+/** A batch handler's method. Each of its parameters gets an array. */
+export type BatchMethod = (...args: unknown[]) => unknown;
+
 /** One run of one handler, as its `StompContext` and the interceptors control it. */
 export interface HandlerRun {
   /** Which run this is, from 1. */
@@ -19,7 +22,7 @@ export interface HandlerRun {
   /** Commits that transaction before the run ends, as soon as this handler and any others have succeeded. */
   commitTransaction(): Promise<void>;
   /** For a batch handler: has `method` called with this message's arguments and those of others. */
-  joinBatch?(method: (...args: unknown[]) => unknown, args: unknown[]): Promise<unknown>;
+  joinBatch?(method: BatchMethod, args: unknown[]): Promise<unknown>;
 }
 
 /** For a context outside any run, as `orderBy` and `match` get. It can only be read. */

@@ -1,7 +1,7 @@
 import { StompError } from '../../protocol/error.js';
 import { decidingFailure, temporaryFailure, type Failure } from '../context/failure.js';
+import type { BatchMethod } from '../context/handler-run.js';
 import type { Batcher } from './batch/batcher.js';
-import type { BatchMethod } from './batch/member.js';
 import { acknowledge, Completion, type CompletionServices, type Verdict } from './completion.js';
 import type { Delivery, RunningAttempt } from './delivery.js';
 import { HandlerBarrier } from './handler-barrier.js';

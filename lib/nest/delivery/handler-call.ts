@@ -2,10 +2,9 @@ import type { Eventually } from '../../common/sequence.js';
 import type { StompMessage } from '../../engine/internal.js';
 import { StompError } from '../../protocol/error.js';
 import { errorReply, type Failure, type StompAckAction } from '../context/failure.js';
-import type { HandlerRun } from '../context/handler-run.js';
+import type { BatchMethod, HandlerRun } from '../context/handler-run.js';
 import { StompContext } from '../context/stomp.context.js';
 import type { TransactionScope } from '../sending/transaction-scope.js';
-import type { BatchMethod } from './batch/member.js';
 import type { Completion } from './completion.js';
 import type { Handler } from './handler-config.js';
 

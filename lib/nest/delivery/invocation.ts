@@ -24,7 +24,7 @@ export interface InvokerOptions {
 /** The attempt that a handler runs in. */
 export interface InvokingAttempt {
   readonly delivery: Delivery;
-  /** True once it has timed out. The handler's outcome then no longer counts. */
+  /** True once it has timed out, or its message has left a batch. The handler's outcome then no longer counts. */
   readonly isCancelled: boolean;
   onCancel(listener: () => void): void;
 }

@@ -1,7 +1,7 @@
 import { StompError } from '../../protocol/error.js';
+import type { BatchMethod } from '../context/handler-run.js';
 import type { StompContext } from '../context/stomp.context.js';
 import { StompTransactionInterceptor } from '../context/transaction.interceptor.js';
-import type { BatchMethod } from '../delivery/batch/member.js';
 import type { BatchConfig, Handler, HandlerBinding, HandlerConfig } from '../delivery/handler-config.js';
 import { currentBinding } from '../nest-wrappers.js';
 import type { StompBatchOptions } from '../options.js';

@@ -1,6 +1,7 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { Clock, Timer } from '../../../common/clock.js';
 import { Deadlines } from '../../../common/deadlines.js';
+import type { BatchMethod } from '../../context/handler-run.js';
 import type { Telemetry } from '../../telemetry/telemetry.js';
 import type { Breaker } from '../breaker/breaker.js';
 import { Delivery } from '../delivery.js';
@@ -9,7 +10,7 @@ import type { BatchConfig, HandlerConfig } from '../handler-config.js';
 import type { Done, Next, Step } from '../step.js';
 import { BatchCaller } from './batch-caller.js';
 import { BatchRun, park, type BatchRunParts } from './batch-run.js';
-import { bySequence, type Arrival, type BatchMethod, type Member } from './member.js';
+import { bySequence, type Arrival, type Member } from './member.js';
 import { Members } from './members.js';
 import { OpenBatch } from './open-batch.js';
 
@@ -78,7 +79,7 @@ export class Batcher {
     this.deadlines?.delete(member);
     return new Promise((resolve, reject) => {
       // A straggler has lost its seat, and so has a message that an interceptor runs a second time.
-      const batch = member.batch ?? this.openBatchFor(member);
+      const batch = this.batchOf(member) ?? this.openBatchFor(member);
       const arrival = { member, call, method, args, resolve, reject };
       batch.arrive(member, arrival);
       park(arrival);
@@ -124,7 +125,7 @@ export class Batcher {
     const { previous, delivery } = member;
     const batch = this.open.get(this.limitOf(member));
     // It may share a batch with the message before it, but must not pass that message.
-    const isBlocked = previous !== undefined && (!batch || previous.batch !== batch);
+    const isBlocked = previous !== undefined && (!batch || this.batchOf(previous) !== batch);
     if (isBlocked || batch?.isFull || !this.services.mayStart()) return;
     (batch ?? this.openBatchFor(member)).seat(member);
     delivery.order &&= 'first';
@@ -132,13 +133,17 @@ export class Batcher {
   }
 
   private vacate(member: Member): void {
-    const { batch } = member;
+    const batch = this.batchOf(member);
     member.isHandled &&= member.delivery.isSettled;
     this.deadlines?.delete(member);
     if (!batch) return;
     batch.leave(member);
     if (batch.isEmpty) this.close(batch);
     this.dispatchSoon();
+  }
+
+  private batchOf({ seatedIn }: Member): OpenBatch | undefined {
+    return seatedIn === undefined ? undefined : this.open.get(seatedIn);
   }
 
   /** A probe of the breaker runs alone, so that one bad message cannot fail the others. */

@@ -1,9 +1,6 @@
+import type { BatchMethod } from '../../context/handler-run.js';
 import type { Delivery } from '../delivery.js';
 import type { HandlerCall } from '../handler-call.js';
-import type { OpenBatch } from './open-batch.js';
-
-/** The controller's method. Each of its parameters gets an array. */
-export type BatchMethod = (...args: unknown[]) => unknown;
 
 /** A message that has passed Nest's guards and pipes, and now waits for the outcome of the method. */
 export interface Arrival {
@@ -20,8 +17,8 @@ export interface Arrival {
 export class Member {
   /** The most messages that may share a call with it. Set once it is suspected of failing a call. */
   limit: number | undefined;
-  /** The batch in which it has a seat. */
-  batch: OpenBatch | undefined;
+  /** Set while it has a seat: the `limit` of that open batch. */
+  seatedIn: number | undefined;
   /** The unsettled messages of its key that came just before and just after it. */
   previous: Member | undefined;
   next: Member | undefined;

@@ -57,7 +57,7 @@ export class OpenBatch {
   }
 
   seat(member: Member): void {
-    member.batch = this;
+    member.seatedIn = this.limit;
     this.seats.add(member);
   }
 
@@ -67,7 +67,7 @@ export class OpenBatch {
   }
 
   leave(member: Member): void {
-    member.batch = undefined;
+    member.seatedIn = undefined;
     this.seats.delete(member);
     this.arrivals.delete(member);
   }
@@ -76,7 +76,7 @@ export class OpenBatch {
   close(): Arrival[] {
     this.waitTimer?.cancel();
     clearTimeout(this.stragglerTimer);
-    for (const member of this.seats) member.batch = undefined;
+    for (const member of this.seats) member.seatedIn = undefined;
     return [...this.arrivals.values()].sort((a, b) => bySequence(a.member, b.member));
   }
 }
