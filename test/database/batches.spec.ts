@@ -1,6 +1,6 @@
 import { expect, it } from '@jest/globals';
 import { randomUUID } from 'node:crypto';
-import { last, leftIn, newClient, range } from '../behaviour/nest/harness.js';
+import { last, leftIn, newClient, range } from '../behaviour/nest/apps-and-clients.js';
 import { eventually, useBroker } from '../support/index.js';
 import { buildRecipe, createDatabase, Service, typeErrorsOfRecipe } from './recipe.js';
 

@@ -1,5 +1,5 @@
 import { expect, it } from '@jest/globals';
-import { last, newClient, range } from '../behaviour/nest/harness.js';
+import { last, newClient, range } from '../behaviour/nest/apps-and-clients.js';
 import { eventually, useBroker } from '../support/index.js';
 import { buildRecipe, createDatabase, Service, typeErrorsOfRecipe } from './recipe.js';
 

@@ -1,6 +1,13 @@
 import { describe, expect, it } from '@jest/globals';
 import type { StompMessage } from '../../../lib/engine/index.js';
-import { connect, INDIVIDUAL, newQueue, numbers, proxyTo, record } from '../../integration/engine/harness.js';
+import {
+  connect,
+  INDIVIDUAL,
+  newQueue,
+  numbers,
+  proxyTo,
+  record,
+} from '../../integration/engine/connections-and-brokers.js';
 import { eventually, useBroker } from '../../support/index.js';
 
 const broker = useBroker();

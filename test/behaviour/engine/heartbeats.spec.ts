@@ -1,5 +1,11 @@
 import { describe, expect, it } from '@jest/globals';
-import { connect, newQueue, nextEvent, proxyTo, record } from '../../integration/engine/harness.js';
+import {
+  connect,
+  newQueue,
+  nextEvent,
+  proxyTo,
+  record,
+} from '../../integration/engine/connections-and-brokers.js';
 import { eventually, useBroker } from '../../support/index.js';
 
 const broker = useBroker();

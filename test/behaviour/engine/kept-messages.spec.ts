@@ -1,6 +1,13 @@
 // What the dialect tells the layers above, checked against what the broker does.
 import { expect, it } from '@jest/globals';
-import { connect, failure, INDIVIDUAL, next, nextEvent, proxyTo } from '../../integration/engine/harness.js';
+import {
+  connect,
+  failure,
+  INDIVIDUAL,
+  next,
+  nextEvent,
+  proxyTo,
+} from '../../integration/engine/connections-and-brokers.js';
 import { eventually, unique, useBroker } from '../../support/index.js';
 
 const broker = useBroker();

@@ -9,7 +9,7 @@ import {
   record,
   take,
   texts,
-} from '../../integration/engine/harness.js';
+} from '../../integration/engine/connections-and-brokers.js';
 import { describeEachWay } from './ways.js';
 
 describeEachWay('messages', ({ broker, version, connect }) => {

@@ -10,7 +10,7 @@ import {
   proxyTo,
   record,
   take,
-} from '../../integration/engine/harness.js';
+} from '../../integration/engine/connections-and-brokers.js';
 import { unique, useBroker } from '../../support/index.js';
 
 const broker = useBroker();

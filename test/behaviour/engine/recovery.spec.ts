@@ -10,7 +10,7 @@ import {
   record,
   take,
   texts,
-} from '../../integration/engine/harness.js';
+} from '../../integration/engine/connections-and-brokers.js';
 import { eventually } from '../../support/index.js';
 import { describeEachWay } from './ways.js';
 

@@ -11,7 +11,7 @@ import {
   nextEvent,
   numbers,
   texts,
-} from '../../integration/engine/harness.js';
+} from '../../integration/engine/connections-and-brokers.js';
 import { eventually } from '../../support/index.js';
 import { describeEachWay } from './ways.js';
 

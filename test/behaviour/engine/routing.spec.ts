@@ -8,7 +8,7 @@ import {
   numbers,
   take,
   texts,
-} from '../../integration/engine/harness.js';
+} from '../../integration/engine/connections-and-brokers.js';
 import { eventually, unique } from '../../support/index.js';
 import { describeEachWay } from './ways.js';
 

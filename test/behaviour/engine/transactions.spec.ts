@@ -7,7 +7,7 @@ import {
   next,
   nextEvent,
   record,
-} from '../../integration/engine/harness.js';
+} from '../../integration/engine/connections-and-brokers.js';
 import { describeEachWay } from './ways.js';
 
 describeEachWay('transactions', ({ broker, refusal, connect, connectByProxy }) => {

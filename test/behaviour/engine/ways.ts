@@ -5,7 +5,7 @@ import type {
   StompErrorCode,
   StompVersion,
 } from '../../../lib/engine/index.js';
-import { connect, proxyTo } from '../../integration/engine/harness.js';
+import { connect, proxyTo } from '../../integration/engine/connections-and-brokers.js';
 import { useBroker, type BrokerUnderTest } from '../../support/index.js';
 
 /** One way to reach the broker under test. */

@@ -3,9 +3,16 @@ import { expect, it } from '@jest/globals';
 import type { StompMessage } from '../../../lib/engine/index.js';
 import type { StompContext } from '../../../lib/index.js';
 import { eventually, useBroker } from '../../support/index.js';
-import { fail } from '../operations/harness.js';
+import { fail } from '../operations/recording-handlers.js';
 import { FORGED, samplesOf, type Sample, type Sender } from './generators.js';
-import { amqpSender, leftIn, linesOf, sendLines, serveQueue, type TextHeaders } from './harness.js';
+import {
+  amqpSender,
+  leftIn,
+  linesOf,
+  sendLines,
+  serveQueue,
+  type TextHeaders,
+} from './queues-and-senders.js';
 
 const broker = useBroker();
 

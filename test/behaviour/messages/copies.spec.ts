@@ -1,7 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { messageIdOf } from '../../../lib/engine/messages/copies.js';
 import { eventually, useBroker } from '../../support/index.js';
-import { fail, failOnce } from '../operations/harness.js';
+import { fail, failOnce } from '../operations/recording-handlers.js';
 import {
   amqpSender,
   connectTo,
@@ -12,7 +12,7 @@ import {
   sendLines,
   serveQueue,
   type TextHeaders,
-} from './harness.js';
+} from './queues-and-senders.js';
 
 const broker = useBroker();
 

@@ -1,7 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { useJmsPeer } from '../../brokers/spring/jms-peer.js';
 import { useBroker } from '../../support/index.js';
-import { amqpSender, sendLines, serveQueue } from './harness.js';
+import { amqpSender, sendLines, serveQueue } from './queues-and-senders.js';
 
 const broker = useBroker();
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { unique } from '../../support/index.js';
-import type { TextHeaders } from './harness.js';
+import type { TextHeaders } from './queues-and-senders.js';
 
 export type Sender = 'transport' | 'stomp' | 'amqp';
 

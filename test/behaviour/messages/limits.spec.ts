@@ -1,8 +1,8 @@
 import { describe, expect, it } from '@jest/globals';
 import { eventually, useBroker } from '../../support/index.js';
-import { failureOf } from '../nest/harness.js';
-import { fail } from '../operations/harness.js';
-import { connectTo, leftIn, MIB, newQueue, serveQueue, type TextHeaders } from './harness.js';
+import { failureOf } from '../nest/apps-and-clients.js';
+import { fail } from '../operations/recording-handlers.js';
+import { connectTo, leftIn, MIB, newQueue, serveQueue, type TextHeaders } from './queues-and-senders.js';
 
 const broker = useBroker();
 

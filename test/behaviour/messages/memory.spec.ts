@@ -4,7 +4,7 @@ import { gzipSync } from 'node:zlib';
 import { expect, it, jest } from '@jest/globals';
 import { Inbox } from '../../support/inbox.js';
 import { afterTest, useBroker } from '../../support/index.js';
-import { connectTo, MIB, newQueue } from './harness.js';
+import { connectTo, MIB, newQueue } from './queues-and-senders.js';
 
 const PATIENCE = 60_000;
 jest.setTimeout(2 * PATIENCE);

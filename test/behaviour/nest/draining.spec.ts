@@ -13,7 +13,7 @@ import {
   range,
   sendRaw,
   serve,
-} from './harness.js';
+} from './apps-and-clients.js';
 
 const broker = useBroker();
 

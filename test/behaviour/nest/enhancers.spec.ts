@@ -28,7 +28,7 @@ import {
   onRequest,
   range,
   serve,
-} from './harness.js';
+} from './apps-and-clients.js';
 
 const broker = useBroker();
 

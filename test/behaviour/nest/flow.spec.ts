@@ -1,7 +1,7 @@
 import { expect, it } from '@jest/globals';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { deferred, eventually, useBroker } from '../../support/index.js';
-import { fail, firstIn, last, newQueue, onEvent, onRequest, range, serve } from './harness.js';
+import { fail, firstIn, last, newQueue, onEvent, onRequest, range, serve } from './apps-and-clients.js';
 
 const broker = useBroker();
 

@@ -14,7 +14,7 @@ import {
   sendRaw,
   serve,
   watch,
-} from './harness.js';
+} from './apps-and-clients.js';
 
 const broker = useBroker();
 

@@ -15,7 +15,7 @@ import {
   range,
   serve,
   watch,
-} from './harness.js';
+} from './apps-and-clients.js';
 
 const broker = useBroker();
 

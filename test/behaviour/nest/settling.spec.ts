@@ -9,7 +9,7 @@ import {
   type StompContext,
 } from '../../../lib/index.js';
 import { deferred, eventually, useBroker } from '../../support/index.js';
-import { fail, firstIn, last, leftIn, newQueue, onEvent, range, sendRaw, serve } from './harness.js';
+import { fail, firstIn, last, leftIn, newQueue, onEvent, range, sendRaw, serve } from './apps-and-clients.js';
 
 const broker = useBroker();
 

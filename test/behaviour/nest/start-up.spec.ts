@@ -2,7 +2,17 @@ import { describe, expect, it, jest } from '@jest/globals';
 import { StompBroker } from '../../../lib/broker/index.js';
 import { ClientStomp, ServerStomp } from '../../../lib/index.js';
 import { afterTest, freePort, useBroker } from '../../support/index.js';
-import { failureOf, last, leftIn, newClient, newQueue, onEvent, proxyTo, sendRaw, serve } from './harness.js';
+import {
+  failureOf,
+  last,
+  leftIn,
+  newClient,
+  newQueue,
+  onEvent,
+  proxyTo,
+  sendRaw,
+  serve,
+} from './apps-and-clients.js';
 
 const broker = useBroker();
 

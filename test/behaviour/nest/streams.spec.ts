@@ -14,7 +14,17 @@ import {
   throwError,
 } from 'rxjs';
 import { deferred, eventually, useBroker } from '../../support/index.js';
-import { all, failureOf, last, newClient, newQueue, onRequest, proxyTo, range, serve } from './harness.js';
+import {
+  all,
+  failureOf,
+  last,
+  newClient,
+  newQueue,
+  onRequest,
+  proxyTo,
+  range,
+  serve,
+} from './apps-and-clients.js';
 
 const broker = useBroker();
 

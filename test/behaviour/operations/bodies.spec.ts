@@ -1,9 +1,9 @@
 import { gzipSync } from 'node:zlib';
-import { expect, test } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import { StompRecordBuilder } from '../../../lib/index.js';
 import { RawPeer, unique, useBroker, type Headers } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { ask, emit, onEvent, onRequest, openClient, watch } from './harness.js';
+import { ask, emit, onEvent, onRequest, openClient, watch } from './recording-handlers.js';
 
 const broker = useBroker();
 
@@ -71,13 +71,13 @@ async function deliver(headers: Headers, body: Buffer) {
   return { destination, handler };
 }
 
-test.each(Object.keys(READABLE))('a body is read: %s', async (form) => {
+it.each(Object.keys(READABLE))('a body is read: %s', async (form) => {
   const [headers, body, value] = READABLE[form]!;
   const { handler } = await deliver(headers, body);
   expect((await handler.next()).data).toEqual(value);
 });
 
-test.each(Object.keys(UNREADABLE))('a body is dead-lettered intact, with the cause: %s', async (form) => {
+it.each(Object.keys(UNREADABLE))('a body is dead-lettered intact, with the cause: %s', async (form) => {
   const [headers, body, cause] = UNREADABLE[form]!;
   const { destination, handler } = await deliver(headers, body);
 
@@ -87,7 +87,7 @@ test.each(Object.keys(UNREADABLE))('a body is dead-lettered intact, with the cau
   expect(handler.runs).toEqual([]);
 });
 
-test('a value comes back with its type', async () => {
+it('a value comes back with its type', async () => {
   const queue = unique('echo');
   const { client } = await startApp({ url: broker.url }, { controllers: [onRequest(queue, (data) => data)] });
   const texts = ['123', '', '{"a":1}', 'a\0b', 'a\0', '\ufeffa', '\ud800', '😀', '\ufffd'];
@@ -98,7 +98,7 @@ test('a value comes back with its type', async () => {
   }
 });
 
-test('text is not sent under the name of another charset', async () => {
+it('text is not sent under the name of another charset', async () => {
   const record = new StompRecordBuilder('café').setHeaders({ 'content-type': 'text/plain;charset=latin1' });
   await expect(emit(openClient({ url: broker.url }), unique(), record.build())).rejects.toThrow(/as UTF-8/);
 });

@@ -2,8 +2,8 @@ import { expect, it } from '@jest/globals';
 import { checkStomp } from '../../../lib/describe/index.js';
 import { freePort, unique, useBroker } from '../../support/index.js';
 import { createApp, startApp } from '../../support/nest-app.js';
-import { leftIn, newQueue, sendRaw } from '../nest/harness.js';
-import { emit, onEvent, onRequest, openClient, watch } from './harness.js';
+import { leftIn, newQueue, sendRaw } from '../nest/apps-and-clients.js';
+import { emit, onEvent, onRequest, openClient, watch } from './recording-handlers.js';
 
 const broker = useBroker();
 const newTopic = () => `/topic/${broker.can.groupAnyTopic ? '' : 'VirtualTopic.'}${unique()}`;

@@ -1,4 +1,4 @@
-import { expect, test } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import { Module, type Type } from '@nestjs/common';
 import { ConfigModule, ConfigService } from '@nestjs/config';
 import { NestFactory } from '@nestjs/core';
@@ -6,7 +6,7 @@ import type { AsyncMicroserviceOptions } from '@nestjs/microservices';
 import { ClientStomp, ServerStomp, StompModule } from '../../../lib/index.js';
 import { afterTest, unique, useBroker } from '../../support/index.js';
 import { captureLog, startApp } from '../../support/nest-app.js';
-import { emit, fail, onEvent, watch } from './harness.js';
+import { emit, fail, onEvent, watch } from './recording-handlers.js';
 
 const broker = useBroker();
 
@@ -44,7 +44,7 @@ async function startWith(environment: Record<string, string>, controller: Type):
   return app.get(ClientStomp);
 }
 
-test('the destination and the options of a handler come from ConfigService', async () => {
+it('the destination and the options of a handler come from ConfigService', async () => {
   const [queue, parked] = [unique('configured'), unique('parked')];
   const handler = onEvent('orders', { retry: { attempts: 9, delay: 1 } }, fail);
   const environment = { ORDERS_QUEUE: queue, ORDERS_ATTEMPTS: '2', ORDERS_DEAD_LETTER: parked };
@@ -55,7 +55,7 @@ test('the destination and the options of a handler come from ConfigService', asy
   expect(handler.runs[0]!.context.getPattern()).toBe('orders');
 });
 
-test('what the configuration leaves unset stays as the decorator has it', async () => {
+it('what the configuration leaves unset stays as the decorator has it', async () => {
   const [queue, parked] = [unique('configured'), unique('parked')];
   const handler = onEvent('orders', { retry: { attempts: 4, delay: 1 }, deadLetter: parked }, fail);
   await emit(await startWith({ ORDERS_QUEUE: queue }, handler), 'orders', { id: 1 });
@@ -64,13 +64,13 @@ test('what the configuration leaves unset stays as the decorator has it', async 
   expect(headers['x-attempts']).toBe('4');
 });
 
-test('a wrong value stops start-up, and is named', async () => {
+it('a wrong value stops start-up, and is named', async () => {
   await expect(startWith({ ORDERS_ATTEMPTS: 'many' }, onEvent('orders'))).rejects.toThrow(
     /handlers\.orders\.retry\.attempts/,
   );
 });
 
-test('options for a pattern that no handler has stop start-up', async () => {
+it('options for a pattern that no handler has stop start-up', async () => {
   const options = { url: broker.url, handlers: { odrers: { concurrency: 1 } } };
   await expect(startApp(options, { controllers: [onEvent(unique())] })).rejects.toThrow(/handlers\.odrers/);
 });

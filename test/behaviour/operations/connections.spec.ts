@@ -1,4 +1,4 @@
-import { expect, test } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import { Injectable, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import type { AsyncMicroserviceOptions } from '@nestjs/microservices';
@@ -13,7 +13,7 @@ import {
 } from '../../../lib/index.js';
 import { afterTest, eventually, unique, useBroker } from '../../support/index.js';
 import { captureLog, startApp } from '../../support/nest-app.js';
-import { ask, emit, onEvent, onRequest } from './harness.js';
+import { ask, emit, onEvent, onRequest } from './recording-handlers.js';
 
 const broker = useBroker();
 
@@ -23,7 +23,7 @@ async function secondBroker(): Promise<StompBroker> {
   return second;
 }
 
-test('handlers and injected clients each use the connection that they name', async () => {
+it('handlers and injected clients each use the connection that they name', async () => {
   @Injectable()
   class Clients {
     @InjectStompClient() readonly unnamed!: ClientStomp;
@@ -46,7 +46,7 @@ test('handlers and injected clients each use the connection that they name', asy
   expect(await ask(app.get(Clients).audit, queue, {})).toBe('audit');
 });
 
-test('a named connection has its own options, is paused by itself, and closes with the application', async () => {
+it('a named connection has its own options, is paused by itself, and closes with the application', async () => {
   const second = await secondBroker();
   const handler = onEvent('log', { connection: 'audit' });
   const audit = StompModule.forRoot({ name: 'audit', url: second.url, destinations: { log: 'audit.log' } });
@@ -64,12 +64,12 @@ test('a named connection has its own options, is paused by itself, and closes wi
   await eventually(() => expect(second.queue('/queue/audit.log')).toMatchObject({ consumers: 0, depth: 0 }));
 });
 
-test('start-up fails for a handler whose connection does not exist', async () => {
+it('start-up fails for a handler whose connection does not exist', async () => {
   const controllers = [onEvent(unique(), { connection: 'adit' })];
   await expect(startApp({ url: broker.url }, { controllers })).rejects.toThrow(/connection "adit"/);
 });
 
-test('a handler that names no connection is warned of, where every connection has a name', async () => {
+it('a handler that names no connection is warned of, where every connection has a name', async () => {
   @Module({
     imports: [StompModule.forRoot({ name: 'audit', url: broker.url })],
     controllers: [onEvent(unique())],
@@ -87,7 +87,7 @@ test('a handler that names no connection is warned of, where every connection ha
   expect(log).toContainEqual(expect.stringContaining('warn: Some handlers name no connection'));
 });
 
-test('start-up fails for two connections of one name', async () => {
+it('start-up fails for two connections of one name', async () => {
   const imports = [StompModule.forRoot({ url: broker.url })];
   await expect(startApp({ url: broker.url }, { imports })).rejects.toThrow(/more than one StompModule/);
 });

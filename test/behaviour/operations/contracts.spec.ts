@@ -11,8 +11,8 @@ import type { StandardSchema } from '../../../lib/contracts/standard-schema.js';
 import { StompEvent, StompRecordBuilder, StompRequest, type StompContext } from '../../../lib/index.js';
 import { eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { all, failureOf, firstIn, leftIn, sendRaw } from '../nest/harness.js';
-import { ask, emit, onEvent, onRequest, openClient, watch } from './harness.js';
+import { all, failureOf, firstIn, leftIn, sendRaw } from '../nest/apps-and-clients.js';
+import { ask, emit, onEvent, onRequest, openClient, watch } from './recording-handlers.js';
 
 const broker = useBroker();
 

@@ -1,8 +1,8 @@
-import { expect, test } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import { StompRecordBuilder } from '../../../lib/index.js';
 import { unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { ask, emit, failOnce, onEvent, onRequest, openClient, watch } from './harness.js';
+import { ask, emit, failOnce, onEvent, onRequest, openClient, watch } from './recording-handlers.js';
 
 const broker = useBroker();
 
@@ -10,7 +10,7 @@ const broker = useBroker();
 const SLACK = 20;
 const delayed = (data: unknown, ms: number) => new StompRecordBuilder(data).setDelay(ms).build();
 
-test.each(['queue', 'topic'])('a delayed event to a %s does not come early', async (kind) => {
+it.each(['queue', 'topic'])('a delayed event to a %s does not come early', async (kind) => {
   const destination = `/${kind}/${unique('delayed')}`;
   const handler = onEvent(destination);
   const { client } = await startApp({ url: broker.url }, { controllers: [handler] });
@@ -23,7 +23,7 @@ test.each(['queue', 'topic'])('a delayed event to a %s does not come early', asy
   expect(at - sentAt).toBeGreaterThanOrEqual(600 - SLACK);
 });
 
-test('a short delay is not held up by a long one, and outlives its sender', async () => {
+it('a short delay is not held up by a long one, and outlives its sender', async () => {
   const queue = unique('delayed');
   const client = openClient({ url: broker.url });
   await emit(client, queue, delayed('long', 60_000));
@@ -33,13 +33,13 @@ test('a short delay is not held up by a long one, and outlives its sender', asyn
   expect((await (await watch(broker.url, `/queue/${queue}`)).next('MESSAGE')).text).toBe('short');
 });
 
-test('a delayed request is answered', async () => {
+it('a delayed request is answered', async () => {
   const queue = unique('delayed');
   const { client } = await startApp({ url: broker.url }, { controllers: [onRequest(queue, (n) => n + 1)] });
   expect(await ask(client, queue, delayed(1, 100))).toBe(2);
 });
 
-test('a long retry waits on the broker: it frees the prefetch window, and survives a restart', async () => {
+it('a long retry waits on the broker: it frees the prefetch window, and survives a restart', async () => {
   const queue = unique('patient');
   const extras = { prefetch: 1, retry: { attempts: 2, delay: 2000 } };
   const before = onEvent(queue, extras, (data, context) => data === 'slow' && failOnce(data, context));

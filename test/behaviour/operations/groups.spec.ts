@@ -1,14 +1,14 @@
-import { expect, test } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import { eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { emit, fail, onEvent, openClient, watch, type Probe } from './harness.js';
+import { emit, fail, onEvent, openClient, watch, type Probe } from './recording-handlers.js';
 
 const broker = useBroker();
 
 const start = (...controllers: Probe[]) => startApp({ url: broker.url }, { controllers });
 const topicName = () => `VirtualTopic.${unique('orders')}`;
 
-test('each group gets every message once, and its instances share the work', async () => {
+it('each group gets every message once, and its instances share the work', async () => {
   const topic = `/topic/${topicName()}`;
   const [a, b] = [onEvent(topic, { group: 'billing' }), onEvent(topic, { group: 'billing' })];
   const shipping = onEvent(topic, { group: 'shipping' });
@@ -25,7 +25,7 @@ test('each group gets every message once, and its instances share the work', asy
   expect(shipping.runs[0]!.context.getDestination()).toBe(topic);
 });
 
-test.each(['.eu', '.*', '.#'])('a group of "%s" gets what was sent while it was down', async (ending) => {
+it.each(['.eu', '.*', '.#'])('a group of "%s" gets what was sent while it was down', async (ending) => {
   const topic = `/topic/${topicName()}`;
   const handler = onEvent(topic + ending, { group: 'billing' });
   await (await start(handler)).app.close();
@@ -37,7 +37,7 @@ test.each(['.eu', '.*', '.#'])('a group of "%s" gets what was sent while it was 
   expect([data, context.getDestination()]).toEqual(['missed', `${topic}.eu`]);
 });
 
-test("one group's retries and dead letter stay its own", async () => {
+it("one group's retries and dead letter stay its own", async () => {
   const name = topicName();
   const topic = `/topic/${name}`;
   const retry = { attempts: 2, delay: 2000 };
@@ -57,17 +57,17 @@ test("one group's retries and dead letter stay its own", async () => {
   await eventually(() => expect(shipping.seen()).toEqual(['first', 'last']));
 });
 
-test('a group on a queue stops start-up', async () => {
+it('a group on a queue stops start-up', async () => {
   await expect(start(onEvent(unique(), { group: 'billing' }))).rejects.toThrow(/is for topics/);
 });
 
 if (!broker.can.groupAnyTopic) {
-  test('a group on a topic that is not virtual stops start-up, with the name to use', async () => {
+  it('a group on a topic that is not virtual stops start-up, with the name to use', async () => {
     const handler = onEvent('/topic/orders', { group: 'billing' });
     await expect(start(handler)).rejects.toThrow('/topic/VirtualTopic.orders');
   });
 } else {
-  test('a topic of any name can have a group', async () => {
+  it('a topic of any name can have a group', async () => {
     const topic = `/topic/${unique('orders')}`;
     const handler = onEvent(topic, { group: 'billing' });
     await emit((await start(handler)).client, topic, 'placed');
@@ -75,7 +75,7 @@ if (!broker.can.groupAnyTopic) {
   });
 }
 
-test(`a group on an exchange ${broker.can.groupExchange ? 'gets what was sent while it was down' : 'stops start-up'}`, async () => {
+it(`a group on an exchange ${broker.can.groupExchange ? 'gets what was sent while it was down' : 'stops start-up'}`, async () => {
   const exchange = `/exchange/amq.direct/${unique()}`;
   const [billing, shipping] = [
     onEvent(exchange, { group: 'billing' }),

@@ -1,10 +1,10 @@
-import { expect, test } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import type { INestApplicationContext } from '@nestjs/common';
 import { HealthCheckService, TerminusModule } from '@nestjs/terminus';
 import { StompHealthIndicator, StompModule, type StompHealthOptions } from '../../../lib/index.js';
 import { afterTest, deferred, eventually, startProxy, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { emit, onEvent } from './harness.js';
+import { emit, onEvent } from './recording-handlers.js';
 
 const broker = useBroker();
 const reconnect = { maxDelay: 50 };
@@ -24,7 +24,7 @@ async function openProxy() {
   return proxy;
 }
 
-test('health follows the connection and the subscriptions through an outage', async () => {
+it('health follows the connection and the subscriptions through an outage', async () => {
   const proxy = await openProxy();
   const [active, paused] = [`/queue/${unique()}`, `/queue/${unique()}`];
   const metadata = { imports: [TerminusModule], controllers: [onEvent(active), onEvent(paused)] };
@@ -47,7 +47,7 @@ test('health follows the connection and the subscriptions through an outage', as
   await eventually(async () => expect((await healthOf(app)).info).toEqual({ stomp: up }));
 });
 
-test('a connection that only produces is checked by its name, before its first emit', async () => {
+it('a connection that only produces is checked by its name, before its first emit', async () => {
   const proxy = await openProxy();
   proxy.refuse();
   const imports = [TerminusModule, StompModule.forRoot({ name: 'audit', url: proxy.url, reconnect })];
@@ -60,7 +60,7 @@ test('a connection that only produces is checked by its name, before its first e
   await eventually(async () => expect((await healthOf(app, audit)).status).toBe('ok'));
 });
 
-test('health is down as soon as the application starts to drain', async () => {
+it('health is down as soon as the application starts to drain', async () => {
   const queue = unique();
   const release = deferred();
   const handler = onEvent(queue, {}, () => release.promise);
@@ -76,7 +76,7 @@ test('health is down as soon as the application starts to drain', async () => {
   await closed;
 });
 
-test('a mistake in the options of a check is named', async () => {
+it('a mistake in the options of a check is named', async () => {
   const indicator = (await startApp({ url: broker.url }, {})).app.get(StompHealthIndicator);
   await expect(indicator.check('stomp', { connection: 'adit' })).rejects.toThrow('adit');
   await expect(indicator.check('stomp', { name: 'audit' } as object)).rejects.toThrow('"name" is unknown');

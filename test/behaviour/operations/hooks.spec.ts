@@ -3,7 +3,7 @@ import { expect, it } from '@jest/globals';
 import { ServerStomp, STOMP_TRANSPORT, type StompContext } from '../../../lib/index.js';
 import { eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { ask, emit, failOnce, onEvent, onRequest } from './harness.js';
+import { ask, emit, failOnce, onEvent, onRequest } from './recording-handlers.js';
 
 const broker = useBroker();
 

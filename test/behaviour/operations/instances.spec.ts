@@ -1,15 +1,21 @@
 // Several instances of one service: one after the other, and side by side.
-import { expect, test } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import { StompRecordBuilder } from '../../../lib/index.js';
-import { connect, create, failure, nextEvent, proxyTo } from '../../integration/engine/harness.js';
+import {
+  connect,
+  create,
+  failure,
+  nextEvent,
+  proxyTo,
+} from '../../integration/engine/connections-and-brokers.js';
 import { deferred, eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { emit, onEvent, openClient } from './harness.js';
+import { emit, onEvent, openClient } from './recording-handlers.js';
 
 const broker = useBroker();
 const { admitsClientIdOnce, durableHeaders, hasMessageGroups } = broker.traits;
 
-test('a new instance gets in with the client-id of the old one, at the latest when that exits', async () => {
+it('a new instance gets in with the client-id of the old one, at the latest when that exits', async () => {
   const options = { url: broker.url, connectHeaders: { 'client-id': unique() } };
   const [old, fresh] = [await connect(options), create(options)];
   const refusal = nextEvent(fresh, 'connectFailed');
@@ -27,7 +33,7 @@ test('a new instance gets in with the client-id of the old one, at the latest wh
   expect([old.connected, fresh.connected]).toEqual([!admitsClientIdOnce, true]);
 });
 
-test('with startTimeout: Infinity, the first connect waits for the broker', async () => {
+it('with startTimeout: Infinity, the first connect waits for the broker', async () => {
   const proxy = await proxyTo(broker.url);
   proxy.refuse();
   const connection = create({ url: proxy.url, startTimeout: Infinity });
@@ -47,7 +53,7 @@ if (durableHeaders) {
   }
   const EIGHT = [0, 1, 2, 3, 4, 5, 6, 7];
 
-  test('a subscription that is durable by its headers repeats one message after a cut', async () => {
+  it('a subscription that is durable by its headers repeats one message after a cut', async () => {
     const [topic, proxy, released] = [`/topic/${unique()}`, await proxyTo(broker.url), deferred()];
     const { handler, server } = await startDurable(topic, proxy.url, () => released.promise);
     const client = openClient({ url: broker.url });
@@ -60,7 +66,7 @@ if (durableHeaders) {
     await eventually(() => expect(handler.seen()).toEqual([0, ...EIGHT]));
   });
 
-  test('a subscription that is durable by its headers leaves its messages to the next instance', async () => {
+  it('a subscription that is durable by its headers leaves its messages to the next instance', async () => {
     const topic = `/topic/${unique()}`;
     const first = await startDurable(topic, broker.url, () => deferred().promise);
     const client = openClient({ url: broker.url });
@@ -75,7 +81,7 @@ if (durableHeaders) {
 
 // RabbitMQ's way is tested in brokers/rabbitmq/subscriptions.spec.ts. The embedded broker has none.
 if (hasMessageGroups) {
-  test('JMSXGroupID keeps each key on one instance, in order, until that instance stops', async () => {
+  it('JMSXGroupID keeps each key on one instance, in order, until that instance stops', async () => {
     const [queue, keys] = [unique(), ['a', 'b', 'c', 'd', 'e', 'f']];
     const [one, other] = [onEvent(queue), onEvent(queue)];
     const { app } = await startApp({ url: broker.url }, { controllers: [one] });

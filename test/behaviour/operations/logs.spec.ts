@@ -1,11 +1,11 @@
-import { expect, test } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import { afterTest, eventually, startProxy, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { emit, fail, onEvent } from './harness.js';
+import { emit, fail, onEvent } from './recording-handlers.js';
 
 const broker = useBroker();
 
-test('each outage logs one line for the loss and one for the recovery, however many attempts it takes', async () => {
+it('each outage logs one line for the loss and one for the recovery, however many attempts it takes', async () => {
   const proxy = await startProxy(broker.url);
   afterTest(() => proxy.close());
   const options = { url: proxy.url, reconnect: { maxDelay: 20 } };
@@ -28,7 +28,7 @@ test('each outage logs one line for the loss and one for the recovery, however m
   }
 });
 
-test('a dead letter logs one line: which message, where to, and why', async () => {
+it('a dead letter logs one line: which message, where to, and why', async () => {
   const queue = unique('logged');
   const handler = onEvent(queue, { retry: { delay: 1 } }, fail);
   const { app, client, log } = await startApp({ url: broker.url }, { controllers: [handler] });

@@ -3,8 +3,8 @@ import type { Type } from '@nestjs/common';
 import { StompRecordBuilder, type StompConnection, type StompOptions } from '../../../lib/index.js';
 import { eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { firstIn, leftIn, sendRaw } from '../nest/harness.js';
-import { ask, emit, fail, failOnce, onEvent, onRequest, openClient } from './harness.js';
+import { firstIn, leftIn, sendRaw } from '../nest/apps-and-clients.js';
+import { ask, emit, fail, failOnce, onEvent, onRequest, openClient } from './recording-handlers.js';
 
 const broker = useBroker();
 const virtual = broker.can.groupAnyTopic ? '' : 'VirtualTopic.';

@@ -1,12 +1,12 @@
-import { expect, test } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import { ServerStomp } from '../../../lib/index.js';
 import { deferred, eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { ask, emit, onEvent, onRequest, watch } from './harness.js';
+import { ask, emit, onEvent, onRequest, watch } from './recording-handlers.js';
 
 const broker = useBroker();
 
-test('a paused handler starts nothing while others go on, and resumes in order', async () => {
+it('a paused handler starts nothing while others go on, and resumes in order', async () => {
   const [queue, other] = [unique('paused'), unique('other')];
   const handler = onEvent(queue, { concurrency: 1, prefetch: 2 });
   const controllers = [handler, onRequest(other, () => 'pong')];
@@ -21,7 +21,7 @@ test('a paused handler starts nothing while others go on, and resumes in order',
   await eventually(() => expect(handler.seen()).toEqual([1, 2, 3, 4]));
 });
 
-test('what was running at the pause is acknowledged, and what was waiting goes back at shutdown', async () => {
+it('what was running at the pause is acknowledged, and what was waiting goes back at shutdown', async () => {
   const queue = unique('paused');
   const release = deferred();
   const handler = onEvent(queue, { concurrency: 1 }, () => release.promise);
@@ -38,7 +38,7 @@ test('what was running at the pause is acknowledged, and what was waiting goes b
   expect((await (await watch(broker.url, `/queue/${queue}`)).next('MESSAGE')).text).toBe('waiting');
 });
 
-test('a handler can be paused before start-up', async () => {
+it('a handler can be paused before start-up', async () => {
   const [queue, other] = [unique('paused'), unique('other')];
   const handler = onEvent(queue);
   const controllers = [handler, onRequest(other, () => 'pong')];
@@ -53,12 +53,12 @@ test('a handler can be paused before start-up', async () => {
   expect((await handler.next()).data).toBe('early');
 });
 
-test('pausing a pattern that has no handler is an error', async () => {
+it('pausing a pattern that has no handler is an error', async () => {
   const { server } = await startApp({ url: broker.url }, { controllers: [onEvent(unique())] });
   expect(() => server.pause('nobody')).toThrow('/queue/nobody');
 });
 
-test('before start-up, that error fails the start-up', async () => {
+it('before start-up, that error fails the start-up', async () => {
   const starting = startApp({ url: broker.url }, { controllers: [onEvent(unique())] }, (app) =>
     app.get(ServerStomp).pause('nobody'),
   );

@@ -16,7 +16,16 @@ import {
 } from '../../../lib/index.js';
 import { deferred, eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { ask, emit, fail, failOnce, onEvent, onRequest, openClient, type Probe } from './harness.js';
+import {
+  ask,
+  emit,
+  fail,
+  failOnce,
+  onEvent,
+  onRequest,
+  openClient,
+  type Probe,
+} from './recording-handlers.js';
 
 const broker = useBroker();
 

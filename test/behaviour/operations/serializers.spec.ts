@@ -5,7 +5,7 @@ import { StompRecordBuilder, type StompOptions } from '../../../lib/index.js';
 import { Inbox } from '../../support/inbox.js';
 import { deferred, eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { ask, emit, fail, onEvent, onRequest, openClient, watch } from './harness.js';
+import { ask, emit, fail, onEvent, onRequest, openClient, watch } from './recording-handlers.js';
 
 const broker = useBroker();
 
@@ -25,7 +25,7 @@ const FORMS: Record<string, StompOptions> = {
 };
 
 describe.each(Object.keys(FORMS))('a %s serializer and deserializer', (form) => {
-  test("decide the body of an event, and leave the record's headers", async () => {
+  it("decide the body of an event, and leave the record's headers", async () => {
     const topic = `/topic/${unique('csv')}`;
     const handler = onEvent(topic);
     const { client } = await startApp({ url: broker.url, ...FORMS[form] }, { controllers: [handler] });
@@ -38,7 +38,7 @@ describe.each(Object.keys(FORMS))('a %s serializer and deserializer', (form) => 
     expect(await peer.next('MESSAGE')).toMatchObject({ text: 'a;b', headers });
   });
 
-  test('carry a request and its stream of replies', async () => {
+  it('carry a request and its stream of replies', async () => {
     const queue = unique('csv');
     const controllers = [onRequest(queue, (row) => of(row, row.toReversed()))];
     const { client } = await startApp({ url: broker.url, ...FORMS[form] }, { controllers });

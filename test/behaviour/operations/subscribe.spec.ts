@@ -4,8 +4,8 @@ import { UseGuards, UsePipes, type CanActivate, type Type } from '@nestjs/common
 import { StompHealthIndicator, type StompContext, type StompOptions } from '../../../lib/index.js';
 import { deferred, eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { firstIn, leftIn, newQueue, onEvent as decorated, proxyTo, range } from '../nest/harness.js';
-import { ask, emit, fail, failOnce, onEvent, onRequest, openClient } from './harness.js';
+import { firstIn, leftIn, newQueue, onEvent as decorated, proxyTo, range } from '../nest/apps-and-clients.js';
+import { ask, emit, fail, failOnce, onEvent, onRequest, openClient } from './recording-handlers.js';
 
 const broker = useBroker();
 const newTopic = () => `/topic/${broker.can.groupAnyTopic ? '' : 'VirtualTopic.'}${unique()}`;

@@ -6,7 +6,7 @@ import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@
 import { StompRecordBuilder } from '../../../lib/index.js';
 import { deferred, eventually, RawPeer, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { ask, emit, fail, failOnce, onEvent, onRequest, openClient, watch } from './harness.js';
+import { ask, emit, fail, failOnce, onEvent, onRequest, openClient, watch } from './recording-handlers.js';
 
 const broker = useBroker();
 
@@ -157,7 +157,7 @@ it('the name of a temporary destination is in no span name and no metric', async
   expect(await counted('messaging.client.sent.messages', destination)).toEqual([]);
 });
 
-test.each([
+it.each([
   ['Dead-lettered', {}, 'messaging.stomp.dead_lettered.messages'],
   ['Dropped', { deadLetter: false as const }, 'messaging.stomp.dropped.messages'],
 ])(

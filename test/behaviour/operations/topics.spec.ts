@@ -1,12 +1,12 @@
-import { expect, test } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import { StompRecordBuilder } from '../../../lib/index.js';
 import { eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { emit, fail, onEvent, watch } from './harness.js';
+import { emit, fail, onEvent, watch } from './recording-handlers.js';
 
 const broker = useBroker();
 
-test('* matches one word, and # or > any number', async () => {
+it('* matches one word, and # or > any number', async () => {
   const topic = `/topic/${unique('wild')}`;
   const [one, hash, arrow] = [onEvent(`${topic}.*`), onEvent(`${topic}.#`), onEvent(`${topic}.>`)];
   const { client } = await startApp({ url: broker.url }, { controllers: [one, hash, arrow] });
@@ -21,7 +21,7 @@ test('* matches one word, and # or > any number', async () => {
   expect(one.runs[0]!.context.getDestination()).toBe(`${topic}.eu`);
 });
 
-test('neither the retries nor the dead letter of a topic message reach another subscriber', async () => {
+it('neither the retries nor the dead letter of a topic message reach another subscriber', async () => {
   const name = unique('private');
   const failing = onEvent(`/topic/${name}.*`, { retry: { attempts: 2, delay: 2000 } }, fail);
   const { client } = await startApp({ url: broker.url }, { controllers: [failing] });
@@ -40,7 +40,7 @@ test('neither the retries nor the dead letter of a topic message reach another s
 });
 
 if (!broker.can.select) {
-  test('a selector stops start-up, with the reason', async () => {
+  it('a selector stops start-up, with the reason', async () => {
     const controllers = [onEvent(unique(), { selector: "region = 'eu'" })];
     await expect(startApp({ url: broker.url }, { controllers })).rejects.toMatchObject({
       code: 'STOMP_UNSUPPORTED',
@@ -48,7 +48,7 @@ if (!broker.can.select) {
     });
   });
 } else {
-  test.each(['queue', 'topic'])('selectors split a %s between handlers', async (kind) => {
+  it.each(['queue', 'topic'])('selectors split a %s between handlers', async (kind) => {
     const destination = `/${kind}/${unique('selected')}`;
     const eu = onEvent(destination, { selector: "region = 'eu'" });
     const large = onEvent(destination, { selector: "region <> 'eu' AND size > 10" });
@@ -65,7 +65,7 @@ if (!broker.can.select) {
     await eventually(() => expect([eu.seen(), large.seen()]).toEqual([[1], [11]]));
   });
 
-  test('a selector that does not parse stops start-up', async () => {
+  it('a selector that does not parse stops start-up', async () => {
     const controllers = [onEvent(unique(), { selector: 'region = = 1' })];
     await expect(startApp({ url: broker.url }, { controllers })).rejects.toMatchObject({
       code: 'STOMP_REFUSED',

@@ -16,7 +16,7 @@ import {
   range,
   serve,
   watch,
-} from '../nest/harness.js';
+} from '../nest/apps-and-clients.js';
 
 const broker = useBroker();
 const HOUR = 3_600_000;

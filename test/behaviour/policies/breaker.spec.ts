@@ -7,7 +7,7 @@ import {
   type StompHandlerOptions,
 } from '../../../lib/index.js';
 import { deferred, eventually, unique, useBroker } from '../../support/index.js';
-import { fail, last, leftIn, newClient, newQueue, onEvent, range, serve } from '../nest/harness.js';
+import { fail, last, leftIn, newClient, newQueue, onEvent, range, serve } from '../nest/apps-and-clients.js';
 
 const broker = useBroker();
 const QUICK = { delay: 50, maxDelay: 100 };

@@ -4,7 +4,17 @@ import fc from 'fast-check';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { StompTransactional, type StompContext, type StompHandlerOptions } from '../../../lib/index.js';
 import { eventually, useBroker, type RawPeer } from '../../support/index.js';
-import { fail, last, newClient, newQueue, onEvent, proxyTo, range, serve, watch } from '../nest/harness.js';
+import {
+  fail,
+  last,
+  newClient,
+  newQueue,
+  onEvent,
+  proxyTo,
+  range,
+  serve,
+  watch,
+} from '../nest/apps-and-clients.js';
 
 const broker = useBroker();
 const [EVENTS, KEYS, OUTAGE_RUNS] = [60, 6, 15];

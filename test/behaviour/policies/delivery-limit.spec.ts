@@ -2,7 +2,16 @@ import { describe, expect, it } from '@jest/globals';
 import { ServerStomp, type StompFrame } from '../../../lib/index.js';
 import { deferred, eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { last, leftIn, newClient, newQueue, onEvent, proxyTo, range, serve } from '../nest/harness.js';
+import {
+  last,
+  leftIn,
+  newClient,
+  newQueue,
+  onEvent,
+  proxyTo,
+  range,
+  serve,
+} from '../nest/apps-and-clients.js';
 
 const broker = useBroker();
 /** A quorum queue of RabbitMQ 4 drops a message after 20 returns, and Artemis moves one away after 10. */

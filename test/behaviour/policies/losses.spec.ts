@@ -29,7 +29,7 @@ import {
   range,
   sendRaw,
   serve,
-} from '../nest/harness.js';
+} from '../nest/apps-and-clients.js';
 
 const broker = useBroker();
 

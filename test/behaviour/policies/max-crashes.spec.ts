@@ -4,7 +4,17 @@ import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import type { StompFrame, StompHandlerOptions } from '../../../lib/index.js';
 import { afterTest, deferred, eventually, READER, useBroker, withLogin } from '../../support/index.js';
-import { last, leftIn, newClient, newQueue, onEvent, proxyTo, range, serve, watch } from '../nest/harness.js';
+import {
+  last,
+  leftIn,
+  newClient,
+  newQueue,
+  onEvent,
+  proxyTo,
+  range,
+  serve,
+  watch,
+} from '../nest/apps-and-clients.js';
 
 const broker = useBroker();
 const SERVICE = fileURLToPath(new URL('crashing-service.js', import.meta.url));

@@ -15,7 +15,7 @@ import {
   range,
   sendRaw,
   serve,
-} from '../nest/harness.js';
+} from '../nest/apps-and-clients.js';
 
 const broker = useBroker();
 const ofType = (type: string) => ({ match: (payload: { type: string }) => payload.type === type });

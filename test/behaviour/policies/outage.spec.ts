@@ -1,7 +1,7 @@
 import { expect, it } from '@jest/globals';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { eventually, useBroker } from '../../support/index.js';
-import { fail, last, leftIn, newClient, newQueue, onEvent, range, serve } from '../nest/harness.js';
+import { fail, last, leftIn, newClient, newQueue, onEvent, range, serve } from '../nest/apps-and-clients.js';
 
 const broker = useBroker();
 /** `STOMP_OUTAGE=60000` is the long form, which also prints how long the recovery took. */

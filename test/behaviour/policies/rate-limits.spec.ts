@@ -18,7 +18,7 @@ import {
   onRequest,
   range,
   serve,
-} from '../nest/harness.js';
+} from '../nest/apps-and-clients.js';
 
 const broker = useBroker();
 const PER = 200;

@@ -17,7 +17,7 @@ import {
   range,
   sendRaw,
   serve,
-} from '../nest/harness.js';
+} from '../nest/apps-and-clients.js';
 
 const broker = useBroker();
 const never = () => new Promise(() => undefined);

@@ -10,7 +10,7 @@ import {
   numbers,
   proxyTo,
   record,
-} from '../../integration/engine/harness.js';
+} from '../../integration/engine/connections-and-brokers.js';
 import { useBroker } from '../../support/index.js';
 
 const broker = useBroker();

@@ -7,7 +7,7 @@ import { runCommand } from '../../../lib/stomp-client/run.js';
 import { afterTest, eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 import { jsonLines, startCommand, type CommandOptions } from '../../support/run-command.js';
-import { emit, onEvent, onRequest } from '../operations/harness.js';
+import { emit, onEvent, onRequest } from '../operations/recording-handlers.js';
 
 const broker = useBroker();
 const start = (args: string[], options?: CommandOptions) =>

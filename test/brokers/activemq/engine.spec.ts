@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { describe, expect, it } from '@jest/globals';
 import { StompRecordBuilder } from '../../../lib/index.js';
-import { emit, onEvent } from '../../behaviour/operations/harness.js';
+import { emit, onEvent } from '../../behaviour/operations/recording-handlers.js';
 import {
   connect,
   contents,
@@ -10,7 +10,7 @@ import {
   newQueue,
   next,
   record,
-} from '../../integration/engine/harness.js';
+} from '../../integration/engine/connections-and-brokers.js';
 import { ODD_USER, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 

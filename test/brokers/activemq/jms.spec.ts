@@ -1,8 +1,8 @@
 import { execFile } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import { expect, test } from '@jest/globals';
-import { ask, emit, onEvent, onRequest } from '../../behaviour/operations/harness.js';
+import { expect, it } from '@jest/globals';
+import { ask, emit, onEvent, onRequest } from '../../behaviour/operations/recording-handlers.js';
 import { afterTest, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 
@@ -33,7 +33,7 @@ async function runJmsPeer(prefix: string): Promise<Record<string, string>> {
 const jsonIn = (line = '') => JSON.parse(/^TextMessage (.*)/.exec(line)![1]!);
 
 // One test, because Java takes seconds to compile and start.
-test('a JMS application exchanges events and requests with Nest, in both directions', async () => {
+it('a JMS application exchanges events and requests with Nest, in both directions', async () => {
   const prefix = unique('jms');
   const events = onEvent(`${prefix}.events`);
   const controllers = [events, onRequest(`${prefix}.to-nest`, ({ item }) => ({ priced: item }))];

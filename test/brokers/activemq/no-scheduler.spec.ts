@@ -1,13 +1,13 @@
-import { expect, test } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import { StompRecordBuilder } from '../../../lib/index.js';
-import { emit, failOnce, onEvent } from '../../behaviour/operations/harness.js';
+import { emit, failOnce, onEvent } from '../../behaviour/operations/recording-handlers.js';
 import { unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 
 const broker = useBroker();
 const url = () => broker.urlOf('no-scheduler');
 
-test('without a scheduler, a delayed emit fails with the remedy, and is not delivered early', async () => {
+it('without a scheduler, a delayed emit fails with the remedy, and is not delivered early', async () => {
   const queue = unique('unscheduled');
   const handler = onEvent(queue);
   const { client } = await startApp({ url: await url() }, { controllers: [handler] });
@@ -19,7 +19,7 @@ test('without a scheduler, a delayed emit fails with the remedy, and is not deli
   expect((await handler.next()).data).toBe('plain');
 });
 
-test('without a scheduler, long retries wait in the process, with one warning', async () => {
+it('without a scheduler, long retries wait in the process, with one warning', async () => {
   const queue = unique('unscheduled');
   const handler = onEvent(queue, { retry: { delay: 2000 } }, failOnce);
   const { client, log } = await startApp({ url: await url() }, { controllers: [handler] });

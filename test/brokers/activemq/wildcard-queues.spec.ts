@@ -1,6 +1,6 @@
 import { expect, it } from '@jest/globals';
 import type { StompContext } from '../../../lib/index.js';
-import { fail, last, leftIn, newQueue, onEvent, serve } from '../../behaviour/nest/harness.js';
+import { fail, last, leftIn, newQueue, onEvent, serve } from '../../behaviour/nest/apps-and-clients.js';
 import { eventually, unique, useBroker } from '../../support/index.js';
 
 const broker = useBroker();

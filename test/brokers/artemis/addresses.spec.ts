@@ -1,5 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
-import { ask, onRequest, openClient } from '../../behaviour/operations/harness.js';
+import { ask, onRequest, openClient } from '../../behaviour/operations/recording-handlers.js';
 import {
   connect,
   contents,
@@ -12,7 +12,7 @@ import {
   record,
   take,
   texts,
-} from '../../integration/engine/harness.js';
+} from '../../integration/engine/connections-and-brokers.js';
 import { eventually, RawPeer, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 import { addressOf, manage } from './management.js';

@@ -13,7 +13,7 @@ import {
   record,
   take,
   texts,
-} from '../../integration/engine/harness.js';
+} from '../../integration/engine/connections-and-brokers.js';
 import { eventually, unique, useBroker } from '../../support/index.js';
 import { addressOf, manage } from './management.js';
 

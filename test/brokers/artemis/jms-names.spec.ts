@@ -2,7 +2,14 @@
 import { describe, expect, it } from '@jest/globals';
 import { replayDeadLetters } from '../../../lib/dead-letters/index.js';
 import { StompRecordBuilder, type StompOptions } from '../../../lib/index.js';
-import { ask, emit, fail, onEvent, onRequest, type Probe } from '../../behaviour/operations/harness.js';
+import {
+  ask,
+  emit,
+  fail,
+  onEvent,
+  onRequest,
+  type Probe,
+} from '../../behaviour/operations/recording-handlers.js';
 import { eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 import { useJmsPeer } from '../spring/jms-peer.js';

@@ -1,5 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
-import { connect, record } from '../../integration/engine/harness.js';
+import { connect, record } from '../../integration/engine/connections-and-brokers.js';
 import { APP, declareQueues, unique, useBroker, withLogin } from '../../support/index.js';
 
 const broker = useBroker();

@@ -2,8 +2,8 @@ import 'reflect-metadata';
 import { describe, expect, it } from '@jest/globals';
 import { checkStomp } from '../../../lib/describe/index.js';
 import type { StompOptions } from '../../../lib/index.js';
-import { newQueue } from '../../behaviour/nest/harness.js';
-import { emit, onEvent, openClient } from '../../behaviour/operations/harness.js';
+import { newQueue } from '../../behaviour/nest/apps-and-clients.js';
+import { emit, onEvent, openClient } from '../../behaviour/operations/recording-handlers.js';
 import {
   APP,
   declareQueues,

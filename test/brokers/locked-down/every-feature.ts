@@ -13,7 +13,7 @@ import {
   type StompContext,
   type StompHandlerOptions,
 } from '../../../lib/index.js';
-import { last, onEvent, onRequest, proxyTo } from '../../behaviour/nest/harness.js';
+import { last, onEvent, onRequest, proxyTo } from '../../behaviour/nest/apps-and-clients.js';
 import { eventually, unique, withLogin } from '../../support/index.js';
 import { captureLog } from '../../support/nest-app.js';
 

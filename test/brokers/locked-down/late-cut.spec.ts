@@ -1,7 +1,15 @@
 import { once } from 'node:events';
 import { expect, it } from '@jest/globals';
 import type { StompContext } from '../../../lib/index.js';
-import { last, newClient, newQueue, onEvent, proxyTo, range, serve } from '../../behaviour/nest/harness.js';
+import {
+  last,
+  newClient,
+  newQueue,
+  onEvent,
+  proxyTo,
+  range,
+  serve,
+} from '../../behaviour/nest/apps-and-clients.js';
 import { declareQueues, eventually, RawPeer, useBroker, type BrokerFamily } from '../../support/index.js';
 
 const broker = useBroker();

@@ -1,7 +1,15 @@
 import { beforeAll, expect, it } from '@jest/globals';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { StompRetryAfterException, type StompContext, type StompHandlerOptions } from '../../../lib/index.js';
-import { fail, last, newClient, newQueue, onEvent, range, serve } from '../../behaviour/nest/harness.js';
+import {
+  fail,
+  last,
+  newClient,
+  newQueue,
+  onEvent,
+  range,
+  serve,
+} from '../../behaviour/nest/apps-and-clients.js';
 import { eventually, unique, useBroker, useOwnBroker } from '../../support/index.js';
 
 const own = useOwnBroker(useBroker().name as 'rabbitmq');

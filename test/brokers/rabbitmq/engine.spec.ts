@@ -10,7 +10,7 @@ import {
   next,
   nextEvent,
   record,
-} from '../../integration/engine/harness.js';
+} from '../../integration/engine/connections-and-brokers.js';
 import { afterTest, ODD_USER, unique, useBroker } from '../../support/index.js';
 
 const broker = useBroker();

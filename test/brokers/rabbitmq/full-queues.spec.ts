@@ -1,5 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
-import { connect, failure, numbers, record } from '../../integration/engine/harness.js';
+import { connect, failure, numbers, record } from '../../integration/engine/connections-and-brokers.js';
 import { unique, useBroker } from '../../support/index.js';
 import { Operator } from './operator.js';
 

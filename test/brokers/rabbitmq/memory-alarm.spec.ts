@@ -1,7 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { StompHealthIndicator } from '../../../lib/index.js';
-import { ask, emit, onEvent, onRequest, openClient } from '../../behaviour/operations/harness.js';
-import { failure, numbers } from '../../integration/engine/harness.js';
+import { ask, emit, onEvent, onRequest, openClient } from '../../behaviour/operations/recording-handlers.js';
+import { failure, numbers } from '../../integration/engine/connections-and-brokers.js';
 import { afterTest, deferred, eventually, unique, useBroker, useOwnBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 

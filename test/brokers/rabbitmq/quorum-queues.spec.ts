@@ -1,13 +1,13 @@
-import { expect, test } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import { StompRecordBuilder } from '../../../lib/index.js';
-import { emit, fail, onEvent, watch } from '../../behaviour/operations/harness.js';
+import { emit, fail, onEvent, watch } from '../../behaviour/operations/recording-handlers.js';
 import { unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 
 const broker = useBroker();
 const headers = { 'x-queue-type': 'quorum' };
 
-test('an emit reaches a quorum queue by its plain name, by /amq/queue/ or by repeating the header', async () => {
+it('an emit reaches a quorum queue by its plain name, by /amq/queue/ or by repeating the header', async () => {
   const queue = unique('quorum');
   const handler = onEvent(queue, { headers });
   const { client } = await startApp({ url: broker.url }, { controllers: [handler] });
@@ -21,7 +21,7 @@ test('an emit reaches a quorum queue by its plain name, by /amq/queue/ or by rep
     expect((await handler.next()).data).toBe(data);
 });
 
-test('a long retry returns to the quorum queue, and the dead-letter queue is a quorum queue too', async () => {
+it('a long retry returns to the quorum queue, and the dead-letter queue is a quorum queue too', async () => {
   const queue = unique('quorum');
   const handler = onEvent(queue, { headers, retry: { attempts: 2, delay: 2000 } }, fail);
   const { client } = await startApp({ url: broker.url }, { controllers: [handler] });
@@ -33,7 +33,7 @@ test('a long retry returns to the quorum queue, and the dead-letter queue is a q
   expect(handler.runs[1]!.context.getHeaders()['x-retry-attempt']).toBe('2');
 });
 
-test('a classic dead-letter queue that exists already still takes the dead letters', async () => {
+it('a classic dead-letter queue that exists already still takes the dead letters', async () => {
   const queue = unique('quorum');
   const deadLetters = await watch(broker.url, `/queue/${queue}.dlq`);
   const controllers = [onEvent(queue, { headers, retry: false }, fail)];
@@ -43,7 +43,7 @@ test('a classic dead-letter queue that exists already still takes the dead lette
   expect((await deadLetters.next('MESSAGE')).text).toBe('doomed');
 });
 
-test("a group's queue can be a quorum queue", async () => {
+it("a group's queue can be a quorum queue", async () => {
   const topic = `/topic/${unique('quorum')}`;
   const handler = onEvent(topic, { group: 'billing', headers });
   const { client } = await startApp({ url: broker.url }, { controllers: [handler] });

@@ -1,7 +1,7 @@
 // Events between a Nest service and the Spring application in ./java.
 import { describe, expect, it } from '@jest/globals';
 import { StompRecordBuilder } from '../../../lib/index.js';
-import { emit, onEvent, openClient } from '../../behaviour/operations/harness.js';
+import { emit, onEvent, openClient } from '../../behaviour/operations/recording-handlers.js';
 import { unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 import { useJmsPeer } from './jms-peer.js';

@@ -2,7 +2,7 @@
 import { RpcException } from '@nestjs/microservices';
 import { describe, expect, it } from '@jest/globals';
 import { StompRecordBuilder } from '../../../lib/index.js';
-import { ask, onRequest, openClient } from '../../behaviour/operations/harness.js';
+import { ask, onRequest, openClient } from '../../behaviour/operations/recording-handlers.js';
 import { useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 import { useJmsPeer } from './jms-peer.js';

@@ -11,7 +11,7 @@ import { z } from 'zod';
 import { defineEvent, defineRequest } from '../../../lib/contracts/index.js';
 import { describeStomp, toAsyncApi } from '../../../lib/describe/index.js';
 import { StompModule, type StompOptions } from '../../../lib/index.js';
-import { onEvent, onRequest } from '../../behaviour/operations/harness.js';
+import { onEvent, onRequest } from '../../behaviour/operations/recording-handlers.js';
 import { afterTest } from '../../support/index.js';
 import { captureLog } from '../../support/nest-app.js';
 

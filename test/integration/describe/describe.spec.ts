@@ -6,7 +6,7 @@ import { ClientsModule, EventPattern, MessagePattern, Transport } from '@nestjs/
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { describeStomp } from '../../../lib/describe/index.js';
 import { ClientStomp, ServerStomp, StompModule, type StompOptions } from '../../../lib/index.js';
-import { onEvent } from '../../behaviour/operations/harness.js';
+import { onEvent } from '../../behaviour/operations/recording-handlers.js';
 import { afterTest, useBroker } from '../../support/index.js';
 import { captureLog, startApp } from '../../support/nest-app.js';
 

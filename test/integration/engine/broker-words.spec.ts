@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import { describe, expect, it } from '@jest/globals';
 import { Redactor } from '../../../lib/engine/session/redaction.js';
 import { eventually, ScriptedPeer } from '../../support/index.js';
-import { commands, connect, failure, ignoring, nextEvent, scripted } from './harness.js';
+import { commands, connect, failure, ignoring, nextEvent, scripted } from './connections-and-brokers.js';
 
 const passcode = 'hunter2';
 const WORDS = `Token ${passcode} has expired`;

@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { describe, expect, it } from '@jest/globals';
 import { freePort } from '../../support/index.js';
-import { commands, failure, ignoring, record, scripted, startBroker } from './harness.js';
+import { commands, failure, ignoring, record, scripted, startBroker } from './connections-and-brokers.js';
 
 describe('close', () => {
   it('disconnects once, and then takes no work', async () => {

@@ -12,7 +12,7 @@ import {
   record,
   scripted,
   startBroker,
-} from './harness.js';
+} from './connections-and-brokers.js';
 
 describe('the first connect', () => {
   it('offers all versions, and takes no answer for 1.0', async () => {

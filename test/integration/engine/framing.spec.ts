@@ -13,7 +13,7 @@ import {
   scripted,
   take,
   texts,
-} from './harness.js';
+} from './connections-and-brokers.js';
 
 const M = 'MESSAGE\nsubscription:s\nmessage-id:1\ndestination:/queue/a\n';
 

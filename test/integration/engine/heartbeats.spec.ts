@@ -1,6 +1,14 @@
 import { describe, expect, it } from '@jest/globals';
 import { eventually } from '../../support/index.js';
-import { connect, next, newQueue, nextEvent, record, scripted, startBroker } from './harness.js';
+import {
+  connect,
+  next,
+  newQueue,
+  nextEvent,
+  record,
+  scripted,
+  startBroker,
+} from './connections-and-brokers.js';
 
 function blockEventLoop(ms: number): void {
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);

@@ -2,7 +2,7 @@ import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from '@jest/globals';
 import type { StompSubscription } from '../../../lib/engine/index.js';
 import { deferred, eventually, type ScriptedSession } from '../../support/index.js';
-import { deliver, failure, INDIVIDUAL, next, numbers, record, scripted } from './harness.js';
+import { deliver, failure, INDIVIDUAL, next, numbers, record, scripted } from './connections-and-brokers.js';
 
 const MIB = 1024 * 1024;
 

@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import type { FrameHook } from '../../support/index.js';
-import { commands, deliver, failure, next, scripted } from './harness.js';
+import { commands, deliver, failure, next, scripted } from './connections-and-brokers.js';
 
 /** Like Spring's simple broker, which gives a receipt for DISCONNECT alone. */
 const onFrame: FrameHook = ({ command }) => command !== 'CONNECT' && command !== 'DISCONNECT';

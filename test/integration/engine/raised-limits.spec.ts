@@ -1,6 +1,6 @@
 import { expect, it } from '@jest/globals';
 import { ScriptedPeer } from '../../support/index.js';
-import { connect, failure, numbers, record } from './harness.js';
+import { connect, failure, numbers, record } from './connections-and-brokers.js';
 
 const headersOf = (count: number) => Object.fromEntries(numbers(count).map((number) => [`h${number}`, '']));
 

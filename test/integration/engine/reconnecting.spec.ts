@@ -11,7 +11,7 @@ import {
   nextEvent,
   record,
   scripted,
-} from './harness.js';
+} from './connections-and-brokers.js';
 
 const subscribedTo = ({ frames }: ScriptedSession) =>
   frames.filter(({ command }) => command === 'SUBSCRIBE').map(({ headers }) => headers.destination);

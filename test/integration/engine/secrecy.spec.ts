@@ -2,7 +2,7 @@ import { inspect } from 'node:util';
 import { describe, expect, it } from '@jest/globals';
 import type { StompFrame } from '../../../lib/engine/index.js';
 import { freePort, ScriptedPeer } from '../../support/index.js';
-import { connect, deliver, failure, next, scripted } from './harness.js';
+import { connect, deliver, failure, next, scripted } from './connections-and-brokers.js';
 
 const passcode = 'hunter2:secret';
 const shown = (value: unknown) => inspect(value, { depth: null, showHidden: true });

@@ -11,7 +11,7 @@ import {
   record,
   scripted,
   startBroker,
-} from './harness.js';
+} from './connections-and-brokers.js';
 
 describe('a send', () => {
   it('is persistent unless told otherwise, and resolves on its own receipt', async () => {

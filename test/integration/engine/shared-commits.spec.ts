@@ -11,7 +11,7 @@ import {
   numbers,
   scripted,
   take,
-} from './harness.js';
+} from './connections-and-brokers.js';
 
 const activemq = (onFrame?: FrameHook, options = {}) =>
   scripted({ connected: { server: 'ActiveMQ/6.3.3' }, onFrame }, options);

@@ -12,7 +12,7 @@ import {
   scripted,
   take,
   texts,
-} from './harness.js';
+} from './connections-and-brokers.js';
 
 async function subscribed(options?: StompSubscribeOptions) {
   const { peer, connection, session } = await scripted();

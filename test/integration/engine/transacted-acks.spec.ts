@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import type { StompVersion } from '../../../lib/engine/index.js';
-import { deliver, INDIVIDUAL, next, scripted } from './harness.js';
+import { deliver, INDIVIDUAL, next, scripted } from './connections-and-brokers.js';
 
 /** Acknowledges `count` messages, each in a transaction of its own, and gives what the broker has read. */
 async function commitAcks(server: string, version: StompVersion, count: number, body: string) {

@@ -1,5 +1,14 @@
 import { describe, expect, it } from '@jest/globals';
-import { commands, deliver, failure, ignoring, INDIVIDUAL, next, scripted, take } from './harness.js';
+import {
+  commands,
+  deliver,
+  failure,
+  ignoring,
+  INDIVIDUAL,
+  next,
+  scripted,
+  take,
+} from './connections-and-brokers.js';
 
 describe('a transaction', () => {
   it.each([

@@ -4,7 +4,15 @@ import { createSecureContext } from 'node:tls';
 import { describe, expect, it } from '@jest/globals';
 import type { StompConnectionOptions } from '../../../lib/engine/index.js';
 import { certificates } from '../../support/index.js';
-import { connect, failure, newQueue, next, nextEvent, proxyTo, startBroker } from './harness.js';
+import {
+  connect,
+  failure,
+  newQueue,
+  next,
+  nextEvent,
+  proxyTo,
+  startBroker,
+} from './connections-and-brokers.js';
 
 const { ca, server, otherName, client } = certificates();
 

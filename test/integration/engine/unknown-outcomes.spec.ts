@@ -1,10 +1,19 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, jest } from '@jest/globals';
-import { onEvent } from '../../behaviour/operations/harness.js';
+import { onEvent } from '../../behaviour/operations/recording-handlers.js';
 import { StompTransactional } from '../../../lib/index.js';
 import { afterTest, eventually, ScriptedPeer } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { commands, deliver, failure, ignoring, INDIVIDUAL, next, nextEvent, scripted } from './harness.js';
+import {
+  commands,
+  deliver,
+  failure,
+  ignoring,
+  INDIVIDUAL,
+  next,
+  nextEvent,
+  scripted,
+} from './connections-and-brokers.js';
 
 const SEND_TIMEOUT = 300;
 

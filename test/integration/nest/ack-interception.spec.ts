@@ -3,7 +3,7 @@ import { Module, UseFilters, UseGuards } from '@nestjs/common';
 import { APP_FILTER, APP_INTERCEPTOR, NestFactory } from '@nestjs/core';
 import { catchError, EMPTY, NEVER, retry, startWith, take, tap, throwError, timeout } from 'rxjs';
 import { ServerStomp, StompModule, StompTransactional, type StompContext } from '../../../lib/index.js';
-import { fail, firstIn, leftIn, newQueue, onEvent, sendRaw } from '../../behaviour/nest/harness.js';
+import { fail, firstIn, leftIn, newQueue, onEvent, sendRaw } from '../../behaviour/nest/apps-and-clients.js';
 import { afterTest, deferred, eventually, useBroker } from '../../support/index.js';
 import { captureLog, startApp } from '../../support/nest-app.js';
 

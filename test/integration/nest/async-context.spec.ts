@@ -13,7 +13,7 @@ import {
   onEvent,
   onRequest,
   serve,
-} from '../../behaviour/nest/harness.js';
+} from '../../behaviour/nest/apps-and-clients.js';
 import { eventually, useBroker } from '../../support/index.js';
 
 const broker = useBroker();

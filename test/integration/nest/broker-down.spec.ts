@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { expect, it, jest } from '@jest/globals';
-import { newQueue, proxyTo, sendRaw } from '../../behaviour/nest/harness.js';
+import { newQueue, proxyTo, sendRaw } from '../../behaviour/nest/apps-and-clients.js';
 import { afterTest, eventually, useBroker } from '../../support/index.js';
 
 // Loading Nest in a new process is slow on a busy machine.

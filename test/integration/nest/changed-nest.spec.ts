@@ -8,7 +8,7 @@ import { promisify } from 'node:util';
 import { EMPTY } from 'rxjs';
 import { ServerStomp } from '../../../lib/index.js';
 import { placeModule } from '../../../lib/nest/nest-internals.js';
-import { newQueue, onEvent, serve } from '../../behaviour/nest/harness.js';
+import { newQueue, onEvent, serve } from '../../behaviour/nest/apps-and-clients.js';
 import { afterTest, useBroker } from '../../support/index.js';
 
 const changed = (part: string) =>

@@ -1,6 +1,13 @@
 import { describe, expect, it, jest } from '@jest/globals';
 import { StompTransactional, type StompContext } from '../../../lib/index.js';
-import { fail, failureOf, newClient, onEvent, onRequest, serve } from '../../behaviour/nest/harness.js';
+import {
+  fail,
+  failureOf,
+  newClient,
+  onEvent,
+  onRequest,
+  serve,
+} from '../../behaviour/nest/apps-and-clients.js';
 import { deferred, ScriptedPeer, type Headers, type ScriptedSession } from '../../support/index.js';
 
 const RABBITMQ = { server: 'RabbitMQ/3.10.8' };

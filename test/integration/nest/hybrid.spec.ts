@@ -29,7 +29,7 @@ import { ExpressAdapter } from '@nestjs/platform-express';
 import { IsInt } from 'class-validator';
 import { finalize } from 'rxjs';
 import { ClientStomp, ServerStomp, StompContext, StompModule } from '../../../lib/index.js';
-import { fail, firstIn, leftIn, newQueue } from '../../behaviour/nest/harness.js';
+import { fail, firstIn, leftIn, newQueue } from '../../behaviour/nest/apps-and-clients.js';
 import { FastifyAdapter } from '../../support/fastify.js';
 import { afterTest, eventually, useBroker } from '../../support/index.js';
 import { captureLog } from '../../support/nest-app.js';

@@ -3,7 +3,15 @@ import { Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { RpcException } from '@nestjs/microservices';
 import { ServerStomp, StompHealthIndicator, StompModule, StompTransactional } from '../../../lib/index.js';
-import { fail, firstIn, newQueue, onEvent, onRequest, sendRaw, serve } from '../../behaviour/nest/harness.js';
+import {
+  fail,
+  firstIn,
+  newQueue,
+  onEvent,
+  onRequest,
+  sendRaw,
+  serve,
+} from '../../behaviour/nest/apps-and-clients.js';
 import { afterTest, ScriptedPeer, useBroker } from '../../support/index.js';
 import { captureLog } from '../../support/nest-app.js';
 

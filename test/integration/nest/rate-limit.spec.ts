@@ -1,6 +1,6 @@
 import { describe, expect, it, jest } from '@jest/globals';
 import { StompRetryAfterException, type StompContext } from '../../../lib/index.js';
-import { failureOf, last, newQueue, onEvent, serve } from '../../behaviour/nest/harness.js';
+import { failureOf, last, newQueue, onEvent, serve } from '../../behaviour/nest/apps-and-clients.js';
 import { afterTest, deferred, eventually, useBroker } from '../../support/index.js';
 
 const broker = useBroker();

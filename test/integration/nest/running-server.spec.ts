@@ -5,7 +5,15 @@ import { Injectable, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { ClientStomp, ServerStomp, StompModule } from '../../../lib/index.js';
-import { last, newQueue, onEvent, onRequest, range, sendRaw, serve } from '../../behaviour/nest/harness.js';
+import {
+  last,
+  newQueue,
+  onEvent,
+  onRequest,
+  range,
+  sendRaw,
+  serve,
+} from '../../behaviour/nest/apps-and-clients.js';
 import { afterTest, deferred, eventually, useBroker } from '../../support/index.js';
 import { captureLog } from '../../support/nest-app.js';
 

@@ -21,7 +21,7 @@ import {
   onEvent,
   onRequest,
   serve,
-} from '../../behaviour/nest/harness.js';
+} from '../../behaviour/nest/apps-and-clients.js';
 import { afterTest, useBroker } from '../../support/index.js';
 import { captureLog } from '../../support/nest-app.js';
 

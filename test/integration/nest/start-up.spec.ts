@@ -3,7 +3,7 @@ import { Controller, Global, Module, type ModuleMetadata } from '@nestjs/common'
 import { NestFactory } from '@nestjs/core';
 import { EventPattern, Transport } from '@nestjs/microservices';
 import { ClientStomp, ServerStomp, StompContext, StompModule } from '../../../lib/index.js';
-import { last, newQueue, onEvent, onRequest, sendRaw, serve } from '../../behaviour/nest/harness.js';
+import { last, newQueue, onEvent, onRequest, sendRaw, serve } from '../../behaviour/nest/apps-and-clients.js';
 import { afterTest, deferred, eventually, useBroker } from '../../support/index.js';
 import { captureLog } from '../../support/nest-app.js';
 

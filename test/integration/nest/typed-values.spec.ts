@@ -3,7 +3,7 @@ import { createConnection } from 'node:net';
 import { describe, expect, it } from '@jest/globals';
 import { StompBroker } from '../../../lib/broker/index.js';
 import { ClientStomp, type StompOptions } from '../../../lib/index.js';
-import { emit, fail, onEvent, openClient } from '../../behaviour/operations/harness.js';
+import { emit, fail, onEvent, openClient } from '../../behaviour/operations/recording-handlers.js';
 import { afterTest, eventually, ScriptedPeer, useBroker, unique } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 

@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync, symlinkSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
-import { expect, jest, test } from '@jest/globals';
+import { expect, it, jest } from '@jest/globals';
 import { afterTest, useBroker } from '../../support/index.js';
 
 // Loading Nest in a new process is slow on a busy machine.
@@ -26,13 +26,13 @@ async function bundle(): Promise<string> {
   return folder;
 }
 
-test('an ESM bundle, which has no require(), gives spans', async () => {
+it('an ESM bundle, which has no require(), gives spans', async () => {
   const { stdout } = await run(process.execPath, [join(await bundle(), 'app/main.mjs'), broker.url]);
 
   expect(stdout).toBe('Spans: ["send /queue/bundled"]\n');
 });
 
-test('where the API cannot be found from the program either, a warning says so', async () => {
+it('where the API cannot be found from the program either, a warning says so', async () => {
   const folder = await bundle();
   // As a process manager does, which imports the application from a program of its own.
   const launch = ['--eval', "import('./app/main.mjs')", join(folder, 'launcher.js'), broker.url];

@@ -1,11 +1,11 @@
 import { once } from 'node:events';
 import { createRequire } from 'node:module';
 import { promisify } from 'node:util';
-import { describe, expect, test } from '@jest/globals';
+import { describe, expect, it } from '@jest/globals';
 import { Client } from '@stomp/stompjs';
 import { WebSocket } from 'ws';
 import { StompBroker } from '../../../lib/broker/index.js';
-import { ask, onRequest } from '../../behaviour/operations/harness.js';
+import { ask, onRequest } from '../../behaviour/operations/recording-handlers.js';
 import { Inbox } from '../../support/inbox.js';
 import { afterTest, eventually } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
@@ -84,7 +84,7 @@ describe.each([
     return { broker, client, subscribe };
   }
 
-  test('sends, subscribes, nacks and acks', async () => {
+  it('sends, subscribes, nacks and acks', async () => {
     const { broker, client, subscribe } = await start();
     const next = subscribe('/queue/a');
     client.send('/queue/a', 'café 😀', { note: 'a:b\\d' });
@@ -97,7 +97,7 @@ describe.each([
     await eventually(() => expect(broker.queue('/queue/a')).toMatchObject({ depth: 0, unacknowledged: 0 }));
   });
 
-  test('commits and aborts', async () => {
+  it('commits and aborts', async () => {
     const { client, subscribe } = await start();
     const next = subscribe('/queue/a');
     client.sendInTransaction('/queue/a', 'aborted', 'abort');
@@ -105,7 +105,7 @@ describe.each([
     expect((await next()).body).toBe('committed');
   });
 
-  test('asks a Nest handler, and answers a Nest client', async () => {
+  it('asks a Nest handler, and answers a Nest client', async () => {
     const { broker, client, subscribe } = await start();
     const controllers = [onRequest('double', ({ n }) => ({ n: n * 2 }))];
     const nest = await startApp({ url: broker.url }, { controllers });

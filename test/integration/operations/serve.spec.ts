@@ -1,9 +1,9 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { expect, test } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import { afterTest, eventually } from '../../support/index.js';
 
-test('the program of `npm run serve` takes orders, reports its health, and ends on SIGTERM', async () => {
+it('the program of `npm run serve` takes orders, reports its health, and ends on SIGTERM', async () => {
   const env = { ...process.env, PORT: '0', STOMP_URL: '', NO_COLOR: '1' };
   const child = spawn(process.execPath, ['sample-app/dist/serve.js'], { env });
   afterTest(() => child.kill('SIGKILL'));

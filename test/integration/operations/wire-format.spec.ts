@@ -1,11 +1,18 @@
 // Messages outlive deployments, and other teams build on them: the fixtures may grow, but never change.
 import { readFileSync } from 'node:fs';
-import { expect, test } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import { RpcException } from '@nestjs/microservices';
 import { lastValueFrom, of, toArray } from 'rxjs';
 import { StompBroker } from '../../../lib/broker/index.js';
 import type { StompOptions } from '../../../lib/index.js';
-import { emit, fail, onEvent, onRequest, watch, type Probe } from '../../behaviour/operations/harness.js';
+import {
+  emit,
+  fail,
+  onEvent,
+  onRequest,
+  watch,
+  type Probe,
+} from '../../behaviour/operations/recording-handlers.js';
 import { afterTest, eventually, type Headers } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 
@@ -81,7 +88,7 @@ const EVENTS: [string, unknown][] = [
   ['binary event', Buffer.from([0, 1])],
 ];
 
-test.each(EVENTS)('%s', async (name, value) => {
+it.each(EVENTS)('%s', async (name, value) => {
   const handler = onEvent('orders');
   const { client, send, expectWritten } = await start(handler);
 
@@ -103,13 +110,13 @@ const REPLIES: [string[], (order: unknown) => unknown, unknown][] = [
   ],
 ];
 
-test.each(REPLIES)('a handler reads a request, and writes %j', async (names, work) => {
+it.each(REPLIES)('a handler reads a request, and writes %j', async (names, work) => {
   const { send, expectWritten } = await start(onRequest('orders', work));
   await send('request');
   await expectWritten(...names);
 });
 
-test.each(REPLIES)('a client writes a request, and reads %j', async (names, _, outcome) => {
+it.each(REPLIES)('a client writes a request, and reads %j', async (names, _, outcome) => {
   const { broker, client, send, expectWritten } = await start();
   const result = lastValueFrom(client.send('orders', ORDER).pipe(toArray())).catch((error) => error);
 
@@ -121,13 +128,13 @@ test.each(REPLIES)('a client writes a request, and reads %j', async (names, _, o
   await expectWritten('request');
 });
 
-test('a failed event is written as a retry copy', async () => {
+it('a failed event is written as a retry copy', async () => {
   const { send, expectWritten } = await start(onEvent('orders', { retry: { delay: 60_000 } }, fail));
   await send('event');
   await expectWritten('retry copy');
 });
 
-test('a retry copy is read as a later attempt, and written as a dead letter', async () => {
+it('a retry copy is read as a later attempt, and written as a dead letter', async () => {
   const handler = onEvent('orders', { retry: { attempts: 2 } }, fail);
   const { send, expectWritten } = await start(handler);
   await send('retry copy');
@@ -135,14 +142,14 @@ test('a retry copy is read as a later attempt, and written as a dead letter', as
   expect(handler.seen()).toEqual([ORDER]);
 });
 
-test('a dead letter that is sent back is read as a first attempt', async () => {
+it('a dead letter that is sent back is read as a first attempt', async () => {
   const handler = onEvent('orders');
   await (await start(handler)).send('dead letter');
   const { data, context } = await handler.next();
   expect([data, context.getAttempt()]).toEqual([ORDER, 1]);
 });
 
-test.each(NAMES)('the names for $pattern', async ({ pattern, sentAs, destination, deadLetters }) => {
+it.each(NAMES)('the names for $pattern', async ({ pattern, sentAs, destination, deadLetters }) => {
   const { broker, client } = await start(onEvent(pattern, { retry: false }, fail));
   const destinations: string[] = [];
   broker.on('message', (message) => destinations.push(message.destination));
@@ -151,7 +158,7 @@ test.each(NAMES)('the names for $pattern', async ({ pattern, sentAs, destination
   await eventually(() => expect(destinations).toEqual([destination, deadLetters]));
 });
 
-test('the tests above read every released sample, and every released name', () => {
+it('the tests above read every released sample, and every released name', () => {
   const others = ['request', 'retry copy', 'dead letter'];
   const sent = [...EVENTS.map(([name]) => name), ...REPLIES.flatMap(([names]) => names), ...others];
 

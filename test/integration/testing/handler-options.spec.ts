@@ -2,7 +2,7 @@
 import { expect, it } from '@jest/globals';
 import { StompModule } from '../../../lib/index.js';
 import { StompTestKit } from '../../../lib/testing/index.js';
-import { emit, fail, onEvent, type Probe } from '../../behaviour/operations/harness.js';
+import { emit, fail, onEvent, type Probe } from '../../behaviour/operations/recording-handlers.js';
 import { afterTest, eventually, RawPeer } from '../../support/index.js';
 import { captureLog } from '../../support/nest-app.js';
 

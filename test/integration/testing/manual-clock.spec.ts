@@ -8,7 +8,7 @@ import {
   type StompOptions,
 } from '../../../lib/index.js';
 import { StompTestKit } from '../../../lib/testing/index.js';
-import { fail, onEvent, onRequest } from '../../behaviour/operations/harness.js';
+import { fail, onEvent, onRequest } from '../../behaviour/operations/recording-handlers.js';
 import { afterTest } from '../../support/index.js';
 import { captureLog } from '../../support/nest-app.js';
 

@@ -10,7 +10,7 @@ import {
   StompTransactionInterceptor,
 } from '../../../lib/index.js';
 import { createStompContext } from '../../../lib/testing/index.js';
-import { fail } from '../../behaviour/operations/harness.js';
+import { fail } from '../../behaviour/operations/recording-handlers.js';
 
 function intercept(interceptor: NestInterceptor, context: StompContext, handler: () => Promise<unknown>) {
   const host = { getArgByIndex: (index: number) => [{}, context][index] } as ExecutionContext;

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { beforeEach, expect, test } from '@jest/globals';
+import { beforeEach, expect, it } from '@jest/globals';
 import { Controller, Get, Inject, type ModuleMetadata } from '@nestjs/common';
 import { ClientsModule, MessagePattern, RpcException } from '@nestjs/microservices';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
@@ -7,7 +7,7 @@ import { z } from 'zod';
 import { defineEvent, defineRequest } from '../../../lib/contracts/index.js';
 import { ClientStomp, StompModule, StompRecordBuilder } from '../../../lib/index.js';
 import { StompTestKit, type StompTestKitOptions, type StompTestMessage } from '../../../lib/testing/index.js';
-import { emit, fail, failOnce, onEvent, onRequest } from '../../behaviour/operations/harness.js';
+import { emit, fail, failOnce, onEvent, onRequest } from '../../behaviour/operations/recording-handlers.js';
 import { FastifyAdapter } from '../../support/fastify.js';
 import { afterTest, deferred, freePort } from '../../support/index.js';
 import { captureLog } from '../../support/nest-app.js';
@@ -32,7 +32,7 @@ async function start(metadata: ModuleMetadata, options?: StompTestKitOptions): P
 
 const dataOf = (messages: StompTestMessage[]) => messages.map(({ data }) => data);
 
-test('emit() returns once a chain of slow handlers, delays and retries has run its course', async () => {
+it('emit() returns once a chain of slow handlers, delays and retries has run its course', async () => {
   const controllers = [
     onEvent('a', {}, async (n, context) => {
       await sleep(20);
@@ -50,7 +50,7 @@ test('emit() returns once a chain of slow handlers, delays and retries has run i
   expect(kit.deadLettered()).toEqual([]);
 });
 
-test('send() gives the reply or the error, and neither counts as emitted', async () => {
+it('send() gives the reply or the error, and neither counts as emitted', async () => {
   const work = (n: number) => (n > 0 ? n * 2 : Promise.reject(new RpcException('Too small.')));
   const kit = await start({ controllers: [onRequest({ cmd: 'double' }, work)] });
 
@@ -59,7 +59,7 @@ test('send() gives the reply or the error, and neither counts as emitted', async
   expect([kit.emitted(), dataOf(kit.acked({ cmd: 'double' }))]).toEqual([[], [2, 0]]);
 });
 
-test('a retry on the broker and a dead letter count as neither emitted nor acked', async () => {
+it('a retry on the broker and a dead letter count as neither emitted nor acked', async () => {
   const kit = await start({ controllers: [onEvent('a', { retry: { attempts: 2, delay: 2000 } }, fail)] });
 
   await emit(kit.client, 'a', 1);
@@ -69,7 +69,7 @@ test('a retry on the broker and a dead letter count as neither emitted nor acked
   expect([kit.emitted(), kit.acked()]).toEqual([[], []]);
 });
 
-test('each group counts by itself, and a wildcard selects as it does in a handler', async () => {
+it('each group counts by itself, and a wildcard selects as it does in a handler', async () => {
   const controllers = [
     onEvent('/topic/orders.*', { group: 'a' }, fail),
     onEvent('/topic/orders.*', { group: 'b' }, fail),
@@ -82,7 +82,7 @@ test('each group counts by itself, and a wildcard selects as it does in a handle
   expect([kit.deadLettered('/topic/orders.us'), kit.acked()]).toEqual([[], []]);
 });
 
-test('settled() says what it is still waiting for', async () => {
+it('settled() says what it is still waiting for', async () => {
   const release = deferred();
   const kit = await start({ controllers: [onEvent('stuck', {}, () => release.promise)] });
   afterTest(release.resolve);
@@ -91,7 +91,7 @@ test('settled() says what it is still waiting for', async () => {
   await expect(kit.settled(50)).rejects.toThrow(/within 50 ms[^]*\/queue\/stuck: 1 unacknowledged/);
 });
 
-test("every connection is led to the kit's broker, with its destinations", async () => {
+it("every connection is led to the kit's broker, with its destinations", async () => {
   const credentials = () => Promise.reject(new Error('No vault in tests.'));
   const imports = [
     StompModule.forRoot({ name: 'audit', url, credentials, tls: {}, destinations: { log: 'audit.log' } }),
@@ -107,7 +107,7 @@ test("every connection is led to the kit's broker, with its destinations", async
   expect(kit.acked('log')).toMatchObject([{ destination: '/queue/audit.log', data: 1 }]);
 });
 
-test('a client of ClientsModule is led there too, and no StompModule is needed', async () => {
+it('a client of ClientsModule is led there too, and no StompModule is needed', async () => {
   @Controller()
   class Relay {
     @Inject('ORDERS') readonly client!: ClientStomp;
@@ -125,7 +125,7 @@ test('a client of ClientsModule is led there too, and no StompModule is needed',
   expect(kit.emitted('relayed')).toMatchObject([{ destination: '/queue/orders.relayed', data: 1 }]);
 });
 
-test("the stomp option adds to the application's destinations and handlers", async () => {
+it("the stomp option adds to the application's destinations and handlers", async () => {
   const own = { url, destinations: { a: 'renamed' }, handlers: { a: { deadLetter: 'parked' } } };
   const kit = await start(
     { imports: [StompModule.forRoot(own)], controllers: [onEvent('a', { retry: { delay: 60_000 } }, fail)] },
@@ -136,7 +136,7 @@ test("the stomp option adds to the application's destinations and handlers", asy
   expect(kit.deadLettered('renamed')).toMatchObject([{ destination: '/queue/parked' }]);
 });
 
-test('providers can be overridden', async () => {
+it('providers can be overridden', async () => {
   const kit = await start(
     { providers: [{ provide: 'RATE', useValue: 1 }] },
     { override: (builder) => builder.overrideProvider('RATE').useValue(2) },
@@ -144,13 +144,13 @@ test('providers can be overridden', async () => {
   expect(kit.app.get('RATE')).toBe(2);
 });
 
-test('a module that cannot start rejects with the reason, and so does a wrong option', async () => {
+it('a module that cannot start rejects with the reason, and so does a wrong option', async () => {
   await expect(start({ controllers: [onEvent('a', { group: 'g' })] })).rejects.toThrow('is for topics');
   await expect(start({}, { httpAdapter: {} } as object)).rejects.toThrow('needs "hybrid: true"');
   await expect(start({}, { overide: () => 0 } as object)).rejects.toThrow('use "override"');
 });
 
-test('a hybrid application runs on the HTTP adapter that is given', async () => {
+it('a hybrid application runs on the HTTP adapter that is given', async () => {
   @Controller()
   class Pages {
     @Get('page')
@@ -169,7 +169,7 @@ test('a hybrid application runs on the HTTP adapter that is given', async () => 
   expect((await kit.app.inject({ url: '/api/page' })).body).toBe('A page.');
 });
 
-test('it takes contracts in place of patterns, also with big integers', async () => {
+it('it takes contracts in place of patterns, also with big integers', async () => {
   const schema = z.object({ id: z.bigint() });
   const Placed = defineEvent('placed', { schema });
   const Shipped = defineEvent('shipped', { schema });

@@ -1,4 +1,4 @@
-import { expect, test } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import fc from 'fast-check';
 import { destinationOf } from '../../../lib/messaging/patterns.js';
 
@@ -25,7 +25,7 @@ function sorted(value: unknown): unknown {
     .sort();
 }
 
-test('distinct object patterns have distinct names', () => {
+it('distinct object patterns have distinct names', () => {
   const owners = new Map<string, unknown>();
   for (const sample of fc.sample(pattern, { seed: SEED, numRuns: 5000 })) {
     const name = destinationOf(sample);
@@ -35,7 +35,7 @@ test('distinct object patterns have distinct names', () => {
   expect(owners.size).toBeGreaterThan(2000);
 });
 
-test('a name is short, holds nothing that a broker interprets, and ignores the order of keys', () => {
+it('a name is short, holds nothing that a broker interprets, and ignores the order of keys', () => {
   const isSafe = (sample: object) => {
     expect(destinationOf(sample)).toMatch(/^\/queue\/[\w.=&()'~-]{1,200}$/);
     expect(destinationOf(Object.fromEntries(Object.entries(sample).reverse()))).toBe(destinationOf(sample));
@@ -43,14 +43,11 @@ test('a name is short, holds nothing that a broker interprets, and ignores the o
   fc.assert(fc.property(pattern, isSafe), { seed: SEED, numRuns: 500 });
 });
 
-test.each(['', 'a,b', 'a?b', 'a.*', 'a.>', '#', 'topic://a', ' a'])(
-  '%j is refused as a queue name',
-  (name) => {
-    expect(() => destinationOf(name)).toThrow('would not name one queue on every broker');
-  },
-);
+it.each(['', 'a,b', 'a?b', 'a.*', 'a.>', '#', 'topic://a', ' a'])('%j is refused as a queue name', (name) => {
+  expect(() => destinationOf(name)).toThrow('would not name one queue on every broker');
+});
 
-test("destinations rename a pattern, and Object's own members do not", () => {
+it("destinations rename a pattern, and Object's own members do not", () => {
   const destinations = { a: 'b', c: '/topic/d' };
   const names = ['a', 'c', 'toString'].map((name) => destinationOf(name, destinations));
   expect(names).toEqual(['/queue/b', '/topic/d', '/queue/toString']);

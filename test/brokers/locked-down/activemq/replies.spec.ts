@@ -1,5 +1,5 @@
 import { expect, it } from '@jest/globals';
-import { newClient, onRequest, serve } from '../../../behaviour/nest/harness.js';
+import { newClient, onRequest, serve } from '../../../behaviour/nest/apps-and-clients.js';
 import { APP, eventually, useConfiguredBroker, withLogin } from '../../../support/index.js';
 
 const broker = useConfiguredBroker('activemq', () => ({

@@ -1,5 +1,5 @@
 import { expect, it, jest } from '@jest/globals';
-import { failureOf, newClient, onRequest, range, serve } from '../../../behaviour/nest/harness.js';
+import { failureOf, newClient, onRequest, range, serve } from '../../../behaviour/nest/apps-and-clients.js';
 import { APP, eventually, RawPeer, useConfiguredBroker, withLogin } from '../../../support/index.js';
 
 const queueOf = (name: string) =>
