@@ -13,7 +13,11 @@ export function tlsOptions<Options extends object>(): check.Check<Options> {
       if (typeof given[key] === 'string') options[key] = check.boolean(given[key], `${name}.${key}`);
     for (const key of PEM_OPTIONS)
       if (typeof given[key] === 'string') options[key] = pemText(given[key], `${name}.${key}`);
-    return options as Options;
+    // The user's own object is read again at each connect, which lets a program renew its certificate.
+    const isUnchanged = [...BOOLEAN_OPTIONS, ...PEM_OPTIONS].every(
+      (key) => typeof given[key] !== 'string' || options[key] === given[key],
+    );
+    return (isUnchanged ? given : options) as Options;
   };
 }
 

@@ -1,5 +1,6 @@
 import type { StompHeaders } from '../protocol/frame.js';
 import type { Dialect } from './dialect.js';
+import type { Probe } from './probing.js';
 
 const PREFIX = /^\/(queue|topic)\//;
 
@@ -19,12 +20,10 @@ export function withJmsNames(artemis: Dialect): Dialect {
     subscribeHeaders: (spec) => withoutPrefix(artemis.subscribeHeaders(spec), spec.destination),
     durableQueue(spec) {
       const queue = artemis.durableQueue?.(spec);
-      const frames = queue?.frames.map(({ command, headers }) => ({
-        command,
-        headers: withoutPrefix({ ...headers }, spec.destination),
-      }));
-      return queue && { ...queue, frames: frames! };
+      return queue && probeWithoutPrefix(queue, spec.destination);
     },
+    mayCreateGroupQueue: (ask, spec) =>
+      artemis.mayCreateGroupQueue!((probe) => ask(probeWithoutPrefix(probe, spec.destination)), spec),
     restoreDestination(headers, subscribed) {
       const [prefix] = PREFIX.exec(subscribed) ?? [];
       const { destination } = headers;
@@ -39,4 +38,12 @@ function withoutPrefix(headers: StompHeaders, given: string): StompHeaders {
   if (headers.destination && PREFIX.test(given))
     headers.destination = headers.destination.replace(PREFIX, '');
   return headers;
+}
+
+function probeWithoutPrefix(probe: Probe, given: string): Probe {
+  const frames = probe.frames.map((frame) => ({
+    ...frame,
+    headers: withoutPrefix({ ...frame.headers }, given),
+  }));
+  return { ...probe, frames };
 }

@@ -1,6 +1,7 @@
 // How each broker marks the messages that it has dead-lettered itself.
 import type { StompHeaders } from '../protocol/frame.js';
 import type { BrokerDeadLetter, BrokerDeadLetterRules } from './browsing-rules.js';
+import { DEATH_HEADERS } from './rabbitmq-headers.js';
 
 const EXPIRED = 'It expired on the broker.';
 const DELIVERED_TOO_OFTEN = "It passed the broker's delivery limit.";
@@ -20,9 +21,7 @@ const RABBITMQ_REASONS: Record<string, string> = {
 };
 
 export const RABBITMQ_DEAD_LETTERS: BrokerDeadLetterRules = {
-  headers: ['first', 'last'].flatMap((n) =>
-    ['exchange', 'queue', 'reason'].map((part) => `x-${n}-death-${part}`),
-  ),
+  headers: DEATH_HEADERS,
   read(headers) {
     // A message that has waited in a delay queue died there first. Only RabbitMQ 3.13 and later name the last death.
     const death = 'x-last-death-queue' in headers ? 'x-last-death' : 'x-first-death';

@@ -1,6 +1,6 @@
 import type { StompHeaders } from '../protocol/frame.js';
 import { MESSAGE_ID } from '../protocol/transport-headers.js';
-import { QUEUE_HEADERS } from './rabbitmq-delay.js';
+import { DEATH_HEADERS, QUEUE_HEADERS } from './rabbitmq-headers.js';
 
 /** What a broker's headers mean for a retry copy or a dead letter. */
 export interface CopyRules {
@@ -75,9 +75,7 @@ export const RABBITMQ_COPIES: CopyRules = {
     'x-delivery-count',
     'x-acquired-count',
     'x-stream-offset',
-    ...['first', 'last'].flatMap((n) =>
-      ['exchange', 'queue', 'reason'].map((part) => `x-${n}-death-${part}`),
-    ),
+    ...DEATH_HEADERS,
   ]),
   steers: (name, value) =>
     QUEUE_HEADERS.includes(name) || RABBITMQ_ARGUMENT.test(name) || GENERIC_COPIES.steers(name, value),

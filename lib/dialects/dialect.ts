@@ -46,6 +46,8 @@ export interface SameNamedQueueRules {
 export interface QueueResolution {
   /** The destination to write instead. */
   readonly address?: string;
+  /** Headers to add to a SEND. */
+  readonly headers?: StompHeaders;
   /** Set if the frame must not be written at all. Says why. */
   readonly refusal?: string;
   readonly warning?: string;
@@ -58,8 +60,8 @@ export interface ExistingQueueRules {
   isMissing(brokerMessage: string): boolean;
   /** Messages with one key are resolved alike. Undefined if the destination is always used as written. */
   keyOf(message: OutgoingMessage): string | undefined;
-  /** True if, without asking first, a dead letter could be dropped, or be stored less safely than its original. */
-  isDeadLetterAtRisk(destination: string, source: SubscriptionSpec): boolean;
+  /** True for a copy that, without asking first, could be dropped, be stored less safely or end the session. */
+  isCopyAtRisk(message: OutgoingMessage): boolean;
   resolveMessage(ask: Ask, message: OutgoingMessage): Promise<QueueResolution>;
   /** True if the broker would delete the subscription's queue when it refuses the SUBSCRIBE. */
   isQueueAtRisk(spec: SubscriptionSpec): boolean;

@@ -25,6 +25,8 @@ const PRIVATE_ADDRESSES = [
   /^temp-(?:queue|topic):\/\/(?:ID:[^,]+|[\da-f-]{36})$/,
   new RegExp(`^${REPLY_ADDRESS_PREFIX.replace('.', '\\.')}[\\w-]+$`),
 ];
+/** A wildcard, or Artemis's way to name any queue, whatever address stands before it. */
+const REACHES_OTHERS = /::|(?:^|[./])[*>#](?:\.|$)/;
 /** The engine's own reply queue and probes. */
 const OWN_TEMP_QUEUE = /^\/temp-queue\/[\w-]+$/;
 
@@ -104,5 +106,5 @@ function hasPrefix(name: string, namespace: string): boolean {
 }
 
 function isPrivate(destination: string): boolean {
-  return PRIVATE_ADDRESSES.some((form) => form.test(destination));
+  return PRIVATE_ADDRESSES.some((form) => form.test(destination)) && !REACHES_OTHERS.test(destination);
 }

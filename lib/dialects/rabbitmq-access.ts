@@ -1,22 +1,25 @@
 import type { SubscriptionSpec } from './dialect.js';
 import { ACCESS_OK, NO_ANSWER, NOT_CHECKED, type Access, type AccessQuestion, type Ask } from './probing.js';
+import { cannotVerify } from './rabbitmq-copies.js';
 import {
   addressOfQueue,
+  EXISTING_QUEUE,
   findQueue,
   mayDeclare,
   maySendToExchange,
   maySendToQueues,
+  PLAIN_QUEUE,
+  tryBinding,
   trySubscription,
   undeclaring,
   withWord,
   type Finding,
 } from './rabbitmq-probes.js';
-import { cannotVerify, EXISTING_QUEUE, PLAIN_QUEUE } from './rabbitmq-queues.js';
 import { durableQueueName, hasDurableQueue } from './rabbitmq-subscribing.js';
 
 const UNTRIED_EXCHANGE: Access = {
   status: 'unknown',
-  reason: 'A binding to an exchange cannot be tried without taking its messages.',
+  reason: 'A queue cannot be bound to an exchange on trial without taking its messages.',
 };
 
 /** Finds out whether a destination can be used, and creates nothing that stays. */
@@ -83,15 +86,17 @@ async function readingExchange(ask: Ask, spec: SubscriptionSpec): Promise<Access
   return accessOf(isInconclusive ? { ...trial, status: 'unknown' } : trial);
 }
 
-/** The binding itself cannot be tried, but two of the reasons for refusing it can. */
+/** The real queue's binding cannot be tried, but most reasons for refusing it can. */
 async function bindingToExchange(ask: Ask, destination: string): Promise<Access> {
   const exchange = await maySendToExchange(ask, destination);
   if (exchange.status === 'missing') return accessOf(exchange);
   // The right to read is given by name, whether that is a queue's or an exchange's.
   const name = destination.split('/')[2];
   const reading = await findQueue(ask, `/amq/queue/${name}`);
-  if (reading.status !== 'forbidden') return UNTRIED_EXCHANGE;
-  return { status: 'forbidden', reason: `This account may not read the exchange "${name}".` };
+  if (reading.status === 'forbidden')
+    return { status: 'forbidden', reason: `This account may not read the exchange "${name}".` };
+  const binding = await tryBinding(ask, destination);
+  return binding.status === 'forbidden' && !binding.isAboutTrial ? accessOf(binding) : UNTRIED_EXCHANGE;
 }
 
 function accessOf({ status, brokerMessage }: Finding): Access {

@@ -1,22 +1,8 @@
 import type { StompHeaders } from '../protocol/frame.js';
 import { unsupported } from './checks.js';
 import { delayQueuePrefixOf, roundedDelayOf } from './queue-names.js';
+import { QUEUE_HEADERS } from './rabbitmq-headers.js';
 import type { OutgoingMessage } from './sending-rules.js';
-
-/** SEND and SUBSCRIBE headers that RabbitMQ reads as properties of the queue, not of the message. */
-export const QUEUE_HEADERS = [
-  'durable',
-  'auto-delete',
-  'exclusive',
-  'x-queue-type',
-  'x-expires',
-  'x-message-ttl',
-  'x-max-length',
-  'x-max-length-bytes',
-  'x-max-priority',
-  'x-dead-letter-exchange',
-  'x-dead-letter-routing-key',
-];
 
 /**
  * RabbitMQ has no delay of its own. The message waits in a queue that nobody reads, until it expires and is

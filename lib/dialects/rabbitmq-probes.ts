@@ -2,17 +2,24 @@
 // the broker's log, so a question that it can accept is preferred to one that it always refuses.
 import { randomUUID } from 'node:crypto';
 import type { StompHeaders } from '../protocol/frame.js';
+import type { QueueResolution } from './dialect.js';
 import { briefSubscription, CONFIRMED, rolledBackSend, type Ask, type ProbeAnswer } from './probing.js';
 
 /** Only a stream takes this header. Any other queue refuses it, and names its own type, before it delivers anything. */
 const TAKES_NOTHING = { ack: 'client-individual', 'prefetch-count': '1', 'x-stream-offset': 'next' };
-/** The pseudo-queue of direct replies. It needs no right, and its receipt follows all earlier declarations. */
-const DIRECT_REPLIES = '/amq/queue/amq.rabbitmq.reply-to';
+/** The pseudo-queue of direct replies. Reading it needs no right, and a session may read it only once at a time. */
+const PSEUDO_QUEUE = 'amq.rabbitmq.reply-to';
+export const DIRECT_REPLIES = `/amq/queue/${PSEUDO_QUEUE}`;
+export const PLAIN_QUEUE = /^\/queue\/[^/]+$/;
+export const EXISTING_QUEUE = /^\/amq\/queue\/[^/]+$/;
 /** No client may create a queue whose name starts with "amq.". */
 const NO_QUEUE = '/amq/queue/amq.nowhere';
 /** Leaves room for the trial's own word within AMQP's 255 bytes. */
 const MAX_TRIAL_PREFIX_LENGTH = 200;
 
+export const AS_WRITTEN: QueueResolution = {};
+
+/** What the answer to a probe says about a queue, an exchange or a right. */
 export interface Finding {
   readonly status: 'ok' | 'missing' | 'forbidden' | 'unknown';
   readonly brokerMessage: string;
@@ -20,7 +27,12 @@ export interface Finding {
   readonly isSilent?: boolean;
 }
 
-export interface QueueFinding extends Finding {
+export interface TrialFinding extends Finding {
+  /** True if the refusal is about the stand-in for the real queue, and so says nothing about that queue. */
+  readonly isAboutTrial: boolean;
+}
+
+interface QueueFinding extends Finding {
   /** Such as `classic` or `quorum`. Set if the queue exists. */
   readonly type?: string;
 }
@@ -43,7 +55,32 @@ export function differingArgument(brokerMessage: string): string | undefined {
 /** Declares `/queue/name` with the arguments in `headers`. That creates the queue if it is missing. */
 export function declareQueue(ask: Ask, destination: string, headers: StompHeaders): Promise<ProbeAnswer> {
   const declaration = rolledBackSend({ ...headers, destination });
+  // The receipt of a subscription follows all earlier declarations.
   return ask({ frames: [...declaration, ...briefSubscription({ destination: DIRECT_REPLIES })] });
+}
+
+/** Declares a queue. It is used as it is if that is refused, unless it contradicts one of the headers in `required`. */
+export async function declareOrUse(
+  ask: Ask,
+  destination: string,
+  queueArguments: StompHeaders,
+  required: StompHeaders,
+): Promise<Finding & { readonly resolution: QueueResolution }> {
+  // An exclusive queue would belong to the probe's socket.
+  if (queueArguments.exclusive === 'true') return { status: 'ok', brokerMessage: '', resolution: AS_WRITTEN };
+  const finding = findingOf(await declareQueue(ask, destination, queueArguments));
+  const argument = differingArgument(finding.brokerMessage);
+  const asItIs = { address: undeclaring(destination) };
+  if (argument === undefined)
+    return { ...finding, resolution: finding.status === 'forbidden' ? asItIs : AS_WRITTEN };
+  const resolution = argument in required ? { refusal: finding.brokerMessage } : asItIs;
+  return { ...finding, status: 'ok', resolution };
+}
+
+export function cannotCreate(queue: Finding, declaration: Finding): QueueResolution {
+  return {
+    refusal: `${queue.brokerMessage}, and this account may not create it: ${declaration.brokerMessage}`,
+  };
 }
 
 /** Whether the queue at `/amq/queue/name` exists. Only an account that may read it is told. */
@@ -87,7 +124,7 @@ export async function trySubscription(
   ask: Ask,
   topic: string,
   queueName: (trialWord: string) => string,
-): Promise<Finding & { readonly isAboutTrial: boolean }> {
+): Promise<TrialFinding> {
   const word = `trial-${randomUUID().slice(0, 8)}`;
   const frames = briefSubscription({
     destination: withWord(topic, word),
@@ -98,13 +135,23 @@ export async function trySubscription(
   return { ...finding, isAboutTrial: finding.brokerMessage.includes(word) };
 }
 
+/**
+ * Binds the pseudo-queue to an exchange, with the real key. The broker checks the exchange and every right, topic
+ * permissions included, before it finds that there is no such queue. So no queue enters the exchange's traffic.
+ */
+export async function tryBinding(ask: Ask, destination: string): Promise<TrialFinding> {
+  const answer = await ask({ frames: briefSubscription({ destination, 'x-queue-name': PSEUDO_QUEUE }) });
+  const finding = findingOf(answer, /NOT_FOUND - no queue/);
+  return { ...finding, isAboutTrial: finding.brokerMessage.includes(PSEUDO_QUEUE) };
+}
+
 /** Rights are given by patterns of names, so a trial's name begins like the real one. */
 export function withWord(name: string, word: string): string {
   return `${name.slice(0, MAX_TRIAL_PREFIX_LENGTH).toWellFormed()}.${word}`;
 }
 
 /** `expected` matches the refusal that stands for a yes. */
-export function findingOf({ outcome, brokerMessage }: ProbeAnswer, expected?: RegExp): Finding {
+function findingOf({ outcome, brokerMessage }: ProbeAnswer, expected?: RegExp): Finding {
   if (outcome === 'accepted' || expected?.test(brokerMessage)) return { status: 'ok', brokerMessage: '' };
   if (outcome === 'closed') return { status: 'unknown', brokerMessage, isSilent: true };
   if (brokerMessage.includes('NOT_FOUND - no ')) return { status: 'missing', brokerMessage };

@@ -2,7 +2,7 @@ import type { StompHeaders } from '../protocol/frame.js';
 import { spellWildcard, unsupported } from './checks.js';
 import type { Dialect, SubscriptionSpec } from './dialect.js';
 import { groupQueueNameOf } from './queue-names.js';
-import { addressOfQueue } from './rabbitmq-probes.js';
+import { addressOfQueue, DIRECT_REPLIES } from './rabbitmq-probes.js';
 
 /** From version 4, a quorum queue drops a message that has been returned 20 times, clean disconnects included. */
 const SAFE_DELIVERY_COUNT = 15;
@@ -30,8 +30,7 @@ export const rabbitmqSubscribing = {
   groupsExchanges: true,
   hasAckTimeout: true,
   handBack: {
-    // Direct reply-to is no real queue. A session may have one such subscription.
-    placeholder: { destination: '/amq/queue/amq.rabbitmq.reply-to', ack: 'auto' },
+    placeholder: { destination: DIRECT_REPLIES, ack: 'auto' },
     nackHeaders: { requeue: 'true' },
   },
   keepsMessages: (spec) =>

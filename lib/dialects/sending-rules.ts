@@ -13,6 +13,8 @@ export interface OutgoingMessage {
   readonly contentLength?: boolean;
   /** On a dead letter: the subscription that its original came from. */
   readonly deadLetterOf?: SubscriptionSpec;
+  /** The same, on a delayed copy that goes back to its original's queue. */
+  readonly retryOf?: SubscriptionSpec;
 }
 
 /** How a broker takes SENDs and transactions. */

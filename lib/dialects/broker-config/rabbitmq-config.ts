@@ -1,7 +1,7 @@
 import type { StompHeaders } from '../../protocol/frame.js';
 import { spellWildcard } from '../checks.js';
 import { rabbitmq } from '../rabbitmq.js';
-import { QUEUE_HEADERS } from '../rabbitmq-delay.js';
+import { QUEUE_HEADERS } from '../rabbitmq-headers.js';
 import { durableQueueName, hasDurableQueue } from '../rabbitmq-subscribing.js';
 import {
   cannotConfigure,
@@ -20,7 +20,7 @@ const DEFAULT_EXCHANGE = 'amq.default';
 const TOPIC_EXCHANGE = 'amq.topic';
 const QUEUE = /^\/(?:amq\/)?queue\/([^/]+)$/;
 const ROUTE = /^\/(?:topic|exchange\/([^/]+))(?:\/([^/]*))?$/;
-const NUMERIC_ARGUMENT = /^x-(?:expires|message-ttl|max-)/;
+const NUMERIC_ARGUMENT = /^x-(?:expires|message-ttl|max-(?!age)|stream-)/;
 /** Version 4 drops a message after 20 deliveries by default. Version 3 does not take -1 for no limit. */
 const DELIVERY_LIMIT = 1_000_000;
 
@@ -122,7 +122,8 @@ class Plan {
         this.allowQueueSends('replacing a message that has been delivered very often');
     }
 
-    if (read.delayQueues.length > 0) this.addDelayQueues(read.delayQueues, 'long retries');
+    if (read.delayQueues.length > 0)
+      this.addDelayQueues(read.delayQueues, 'long retries', !('x-queue-type' in headers));
     const storage = rabbitmq.storageOf?.(headers);
     if (deadLetterQueue)
       this.addStore(
@@ -175,11 +176,17 @@ class Plan {
     this.addDelayQueues(delayQueues, reason);
   }
 
-  private addDelayQueues(delayQueues: readonly string[], reason: string): void {
+  /** `followsQueueType` is true if the transport picks the queues' type, and so their names, at run time. */
+  private addDelayQueues(delayQueues: readonly string[], reason: string, followsQueueType = false): void {
     this.allowQueueSends(reason);
     for (const name of delayQueues.map(decoded)) {
       const pattern = name.endsWith('*') ? `${literal(name.slice(0, -1))}[0-9]+` : literal(name);
-      this.grants.add(pattern, ['configure', 'read'], `creating the delay queues of ${reason}`);
+      const ofAnyType = pattern.replace(/\\\.delay-[^.]+$/, '(\\.quorum)?$&');
+      this.grants.add(
+        followsQueueType ? ofAnyType : pattern,
+        ['configure', 'read'],
+        `creating the delay queues of ${reason}`,
+      );
     }
   }
 

@@ -12,9 +12,8 @@ import type { StompMessage } from '../messages/message.js';
 import type { StompConnectionOptions, StompFrameOptions, StompWaitOptions } from '../config/options.js';
 import type { Operation, PendingSend } from '../sending/pending-sends.js';
 import { checkSendOptions, toOutgoing, userHeaders, type StompSendOptions } from '../messages/outgoing.js';
-import { sendBestCopy } from '../messages/copies.js';
 import {
-  planPutBack,
+  putBack,
   settledAlready,
   type StompPutBackOptions,
   type StompPutBackResult,
@@ -130,17 +129,16 @@ export class StompConnection extends Emitter<StompConnectionEvents> {
 
   /**
    * Replaces a message by a copy at the end of its queue, or after its last attempt by a dead letter. The
-   * ack never takes effect without the copy. Unlike NACK, this does the same on every broker.
+   * ack never takes effect without the copy. Unlike NACK, this does the same on every broker. If a filter could
+   * drop the copy, the message waits in this process instead.
    */
   async putBack(message: StompMessage, options: StompPutBackOptions = {}): Promise<StompPutBackResult> {
     if (message.settled || this.#beingPutBack.has(message)) throw settledAlready(message);
-    const { copies, result } = planPutBack(message, options);
     this.#beingPutBack.add(message);
     try {
-      await sendBestCopy(copies, ['STOMP_TOO_LARGE'], (copy) =>
+      return await putBack(message, options, (copy) =>
         this.confirmed((done) => this.submit(new SendAtomically([copy], message, done))),
       );
-      return result;
     } finally {
       this.#beingPutBack.delete(message);
     }

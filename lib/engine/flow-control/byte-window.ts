@@ -113,6 +113,12 @@ export class ByteWindow {
     this.growIfFull();
   }
 
+  /** A delivered message keeps its place in the window, and will be released under other headers. */
+  replace(before: StompHeaders, after: StompHeaders): void {
+    const bytes = this.held.get(before);
+    if (this.held.delete(before)) this.held.set(after, bytes!);
+  }
+
   /** Delivers what the broker will not send again, and drops the rest. */
   close(): void {
     clearTimeout(this.coolDown);

@@ -33,6 +33,8 @@ export interface MessageSource {
   unsettle(message: StompMessage): void;
   /** Leaves a message unacknowledged with the broker, and frees its place in the prefetch window. */
   setAside?(message: StompMessage): void;
+  /** Delivers an unacknowledged message once more, as a later attempt. Returns false if it cannot keep the message. */
+  deliverAgain?(message: StompMessage, next: { attempt: number; delay: number }): boolean;
   /** Counts bytes that the consumer has not handled yet. Negative once it has. */
   addBacklog(bytes: number): void;
 }

@@ -34,15 +34,28 @@ export function planRequeue(message: StompMessage, { attempt, delay, mayLoseSend
   if (!mayLoseSender && senderHeader !== undefined && senderHeader in headers) {
     return { risk: `A copy would lose the header ${senderHeader}, which names the sender.` };
   }
-  const expiry = dialect.copies.expiryOfCopy(headers, delay ?? 0);
-  if (!expiry) return { risk: 'A delayed copy could not keep the time to live of the message.' };
+  if (!dialect.copies.expiryOfCopy(headers, delay ?? 0)) {
+    return { risk: 'A delayed copy could not keep the time to live of the message.' };
+  }
   const risk = copyRiskOf(message, queue);
   if (risk) return { risk };
-  return { copy: { ...copyOf(message, queue, { ...expiry, ...historyOf(message, attempt) }), delay } };
+  return { copy: requeuedCopyOf(message, queue, { attempt, delay }) };
+}
+
+/** The copy itself, whatever its risk. It keeps the original's expiry where it can. */
+export function requeuedCopyOf(
+  message: StompMessage,
+  queue: string,
+  { attempt, delay }: Requeue,
+): OutgoingMessage {
+  const { dialect, spec } = message.source;
+  const expiry = dialect.copies.expiryOfCopy(message.headers, delay ?? 0);
+  const copy = copyOf(message, queue, { ...expiry, ...historyOf(message, attempt) });
+  return delay ? { ...copy, delay, retryOf: spec } : copy;
 }
 
 /** The headers by which the copy's handler knows its attempt, and the topic that the original was sent to. */
-export function historyOf(message: StompMessage, attempt: number | undefined): AddedHeaders {
+function historyOf(message: StompMessage, attempt: number | undefined): AddedHeaders {
   const { dialect, spec } = message.source;
   const history: AddedHeaders = attempt === undefined ? {} : { [ATTEMPT]: String(attempt) };
   if (spec.group) return { ...history, [PUBLISHED_TO]: message.destination };

@@ -1,3 +1,4 @@
+import { RecentMap } from '../../common/recent-map.js';
 import { certainRefusal } from '../../dialects/checks.js';
 import type { ExistingQueueRules, QueueResolution } from '../../dialects/dialect.js';
 import type { Ask } from '../../dialects/probing.js';
@@ -9,6 +10,7 @@ const MAX_REMEMBERED_RESOLUTIONS = 10_000;
 const KEEP_REFUSAL_MS = 1000;
 /** Operators also delete a dead-letter queue in order to empty it. */
 const KEEP_DEAD_LETTER_QUEUE_MS = 30_000;
+const NO_RESOLUTION: QueueResolution = {};
 
 /**
  * Lets a plain name reach a queue that an operator has declared. The address that declares nothing is used only
@@ -17,7 +19,9 @@ const KEEP_DEAD_LETTER_QUEUE_MS = 30_000;
 export class ExistingQueues {
   /** True if this session was refused only because it did not ask first. The next one will. */
   wereUnexpected = false;
-  private readonly resolutions = new Map<string, QueueResolution & { readonly expiresAt: number }>();
+  private readonly resolutions = new RecentMap<string, QueueResolution & { readonly expiresAt: number }>(
+    MAX_REMEMBERED_RESOLUTIONS,
+  );
 
   /** `areExpected` is true once such a queue has been met. Until then, no socket is spent on asking. */
   constructor(
@@ -32,36 +36,29 @@ export class ExistingQueues {
    * true for a message that could not be written again on a later session.
    */
   prepare(message: OutgoingMessage, hasOneChance = false): Promise<void> | undefined {
-    const { rules, resolutions } = this;
-    const { destination, deadLetterOf } = message;
-    const mustAsk =
-      hasOneChance ||
-      this.areExpected ||
-      (deadLetterOf && rules?.isDeadLetterAtRisk(destination, deadLetterOf));
-    const key = mustAsk ? rules?.keyOf(message) : undefined;
+    const { rules } = this;
+    if (!rules) return undefined;
+    const mustAsk = hasOneChance || this.areExpected || rules.isCopyAtRisk(message);
+    const key = mustAsk || message.deadLetterOf ? rules.keyOf(message) : undefined;
     if (key === undefined) return undefined;
-    const known = resolutions.get(key);
+    const known = this.resolutions.get(key);
     if (known && (known.expiresAt === Infinity || known.expiresAt > performance.now())) {
       if (known.refusal !== undefined) throw certainRefusal(known.refusal);
       return undefined;
     }
-    return rules!.resolveMessage(this.ask, message).then((resolution) => {
-      const keepMs = resolution.refusal
-        ? KEEP_REFUSAL_MS
-        : deadLetterOf
-          ? KEEP_DEAD_LETTER_QUEUE_MS
-          : Infinity;
-      if (resolutions.size > MAX_REMEMBERED_RESOLUTIONS) resolutions.clear();
-      resolutions.set(key, { ...resolution, expiresAt: performance.now() + keepMs });
-      if (!deadLetterOf) this.noteResolution(resolution);
-      if (resolution.warning) this.warn(resolution.warning);
-    });
+    // A session's first SEND to a queue declares that queue, but no later one does.
+    if (!mustAsk && !known) return void this.remember(key, message, NO_RESOLUTION);
+    return rules
+      .resolveMessage(this.ask, message)
+      .then((resolution) => this.remember(key, message, resolution));
   }
 
-  /** The destination to write. */
-  addressOf(message: OutgoingMessage): string {
+  /** The message as it must be written. */
+  resolved(message: OutgoingMessage): OutgoingMessage {
     const key = this.resolutions.size === 0 ? undefined : this.rules!.keyOf(message);
-    return (key && this.resolutions.get(key)?.address) || message.destination;
+    const { address = message.destination, headers } = (key && this.resolutions.get(key)) || NO_RESOLUTION;
+    if (headers) return { ...message, destination: address, headers: { ...message.headers, ...headers } };
+    return address === message.destination ? message : { ...message, destination: address };
   }
 
   noteResolution({ address }: QueueResolution): void {
@@ -71,5 +68,12 @@ export class ExistingQueues {
   noteError({ brokerMessage = '' }: StompError): void {
     if (this.areExpected || !this.rules?.isRefusedDeclaration(brokerMessage)) return;
     this.areExpected = this.wereUnexpected = true;
+  }
+
+  private remember(key: string, { deadLetterOf }: OutgoingMessage, resolution: QueueResolution): void {
+    const keepMs = resolution.refusal ? KEEP_REFUSAL_MS : deadLetterOf ? KEEP_DEAD_LETTER_QUEUE_MS : Infinity;
+    this.resolutions.set(key, { ...resolution, expiresAt: performance.now() + keepMs });
+    if (!deadLetterOf) this.noteResolution(resolution);
+    if (resolution.warning) this.warn(resolution.warning);
   }
 }

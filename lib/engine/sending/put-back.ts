@@ -2,9 +2,10 @@ import * as check from '../../common/option-checks.js';
 import { deadLetterQueueOf } from '../../dialects/queue-names.js';
 import type { OutgoingMessage } from '../../dialects/sending-rules.js';
 import { StompError } from '../../protocol/error.js';
-import { attemptOf, deadLetterCopies, copyOf } from '../messages/copies.js';
+import { attemptOf, deadLetterCopies, sendBestCopy } from '../messages/copies.js';
+import { copyRiskOf } from '../messages/copy-risk.js';
 import type { StompMessage } from '../messages/message.js';
-import { historyOf } from '../messages/requeue.js';
+import { requeuedCopyOf } from '../messages/requeue.js';
 
 /** When a message that is put back is given up. */
 export interface StompPutBackOptions {
@@ -32,11 +33,12 @@ export function settledAlready({ destination }: StompMessage): StompError {
   return new StompError('STOMP_INVALID_MESSAGE', `This message of ${destination} has been settled already.`);
 }
 
-/** The copies that can take the place of `message`, best first. */
-export function planPutBack(
+/** Replaces `message` by a copy. `sendWithAck` sends one copy, and acknowledges `message` with it. */
+export async function putBack(
   message: StompMessage,
   options: StompPutBackOptions,
-): { copies: OutgoingMessage[]; result: StompPutBackResult } {
+  sendWithAck: (copy: OutgoingMessage) => Promise<void>,
+): Promise<StompPutBackResult> {
   const { dialect, spec } = message.source;
   const { destination } = spec;
   const given = checkOptions(options, '');
@@ -44,14 +46,20 @@ export function planPutBack(
   if (attempt >= (given.attempts ?? 3)) {
     const failure = { reason: given.reason ?? 'Put back too often.', attempts: attempt };
     const copies = deadLetterCopies(message, given.deadLetter ?? deadLetterQueueOf(destination), failure);
-    return { copies, result: 'dead-lettered' };
+    await sendBestCopy(copies, ['STOMP_TOO_LARGE'], sendWithAck);
+    return 'dead-lettered';
   }
   const queue = dialect.requeueAddress(destination, message.headers);
-  if (queue !== undefined) {
-    const copy = copyOf(message, queue, historyOf(message, attempt + 1));
-    return { copies: [{ ...copy, delay: given.delay }], result: 'requeued' };
-  }
-  throw new StompError(
+  if (queue === undefined) throw notOneQueue(destination);
+  const next = { attempt: attempt + 1, delay: given.delay ?? 0 };
+  // A filter could drop the copy, so the original stays unacknowledged, and is delivered again from here.
+  const isKept = copyRiskOf(message, queue) !== undefined && message.source.deliverAgain?.(message, next);
+  if (!isKept) await sendWithAck(requeuedCopyOf(message, queue, next));
+  return 'requeued';
+}
+
+function notOneQueue(destination: string): StompError {
+  return new StompError(
     'STOMP_UNSUPPORTED',
     `Cannot put a message back to ${destination}, which is not one queue: others would get it again. ` +
       'Dead-letter it with { attempts: 1 }.',

@@ -10,6 +10,8 @@ import type { Settings } from '../config/settings.js';
 const READ_BYTES = 64 * 1024;
 const TLS_FAULT = /^ERR_(?:SSL|TLS|OSSL)|CERT|^UNABLE_TO_|^EPROTO$/;
 
+const usedStreams = new WeakSet<Duplex>();
+
 export function isTlsFault(error: unknown): boolean {
   return TLS_FAULT.test(String((error as { code?: unknown } | undefined)?.code));
 }
@@ -19,6 +21,9 @@ export async function dial(endpoint: Endpoint, settings: Settings, signal: Abort
   signal.throwIfAborted();
   if (settings.createStream) {
     const stream = await settings.createStream(endpoint.label);
+    // A probe would log in on the stream of a running session, and then end it.
+    if (usedStreams.has(stream)) throw new Error('"createStream" gave a stream that has been used before');
+    usedStreams.add(stream);
     if (signal.aborted) stream.destroy();
     return stream;
   }

@@ -2,6 +2,7 @@ import type { Dialect, SubscriptionSpec } from '../../dialects/dialect.js';
 import { StompError } from '../../protocol/error.js';
 import type { StompFrame, StompHeaders } from '../../protocol/frame.js';
 import { ackHeaders } from '../../protocol/negotiation.js';
+import { ATTEMPT } from '../../protocol/transport-headers.js';
 import type { Session, Receiver } from './session.js';
 import type { StompConnectionInfo } from '../config/events.js';
 import { StompMessage, type MessageSource, type Settlement } from '../messages/message.js';
@@ -160,6 +161,22 @@ export class SessionSubscription implements Receiver, MessageSource, WindowedSub
     this.forget(message, true);
     this.abandon(message.headers);
     if (!this.window) this.freeSlotOf(message.headers);
+  }
+
+  deliverAgain(message: StompMessage, { attempt, delay }: { attempt: number; delay: number }): boolean {
+    // The cumulative ACK of a later message would settle this one while it waits.
+    if (!this.redelivers || !this.open || this.acksCumulatively) return false;
+    message.settled = true;
+    message.release();
+    this.unsettled.delete(message);
+    // The new header goes first, because the order of the broker's own can tell a text from bytes.
+    const headers = Object.assign({ [ATTEMPT]: '', ...message.headers }, { [ATTEMPT]: String(attempt) });
+    this.window?.replace(message.headers, headers);
+    setTimeout(
+      () => this.open && this.deliver({ command: 'MESSAGE', headers, body: message.body }),
+      delay,
+    ).unref();
+    return true;
   }
 
   onMessageGroups(): void {

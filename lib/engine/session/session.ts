@@ -148,8 +148,7 @@ export class Session implements FrameListener {
 
   /** The headers of the SEND for `message`. Writes whatever has to precede it. */
   prepareSend(given: OutgoingMessage): StompHeaders {
-    const destination = this.existingQueues.addressOf(given);
-    const message = destination === given.destination ? given : { ...given, destination };
+    const message = this.existingQueues.resolved(given);
     const headers = this.dialect.sendHeaders(message);
     this.wire.safeguard(headers);
     if (needsContentLength(message, this.dialect, this.settings.contentLength)) {

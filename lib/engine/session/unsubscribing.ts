@@ -20,7 +20,7 @@ export function unsubscribe(
   const { handBack } = session.dialect;
   const what = `the end of the subscription to ${destination}`;
   const ended =
-    handBack && session.settings.receipts
+    handBack && session.settings.receipts && !usesPlaceholder(session, handBack)
       ? endAndHandBack(subscription, headers, what, handBack)
       : endAfterAcks(subscription, headers, what);
   return new Promise((resolve, reject) => {
@@ -73,6 +73,11 @@ async function endAfterAcks(
     throw receiptTimeout(what, session, sendTimeout);
   }
   await confirmation.wait();
+}
+
+/** True if the application reads the placeholder's destination itself. A second subscription would end the session. */
+function usesPlaceholder({ receivers }: Session, { placeholder }: HandBackRules): boolean {
+  return [...receivers.values()].some(({ destination }) => destination === placeholder.destination);
 }
 
 /** A session can have one placeholder at a time, so its subscriptions end one after another. */

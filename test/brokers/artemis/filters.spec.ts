@@ -1,6 +1,15 @@
 import { describe, expect, it } from '@jest/globals';
+import { StompConnection } from '../../../lib/engine/index.js';
 import { StompRecordBuilder, type StompContext, type StompHandlerOptions } from '../../../lib/index.js';
-import { deferred, eventually, READER, unique, useBroker, withLogin } from '../../support/index.js';
+import {
+  afterTest,
+  deferred,
+  eventually,
+  READER,
+  unique,
+  useBroker,
+  withLogin,
+} from '../../support/index.js';
 import {
   fail,
   last,
@@ -74,6 +83,36 @@ describe.each(FILTERED)('an event with an int property, on a queue with %s,', (_
     await eventually(() => expect(attempts).toEqual([1, 2]));
     expect(log).toContainEqual(expect.stringMatching(/^warn: Retries of .* wait in this process.*"amount"/));
   });
+
+  it.each(['client', 'client-individual'] as const)(
+    'is put back in %s mode until its last attempt',
+    async (ack) => {
+      const [{ queue, name }, connection] = [
+        await declareFiltered(),
+        await StompConnection.connect({ url: broker.url }),
+      ];
+      afterTest(() => connection.close());
+      await sendAmounts(queue, 1);
+      const subscription = await connection.subscribe(queue, { ack, prefetch: 1 });
+      const outcomes = [];
+      for (let result; result !== 'dead-lettered';) {
+        const message = await subscription.receive({ timeout: 10_000 });
+        result = await connection.putBack(message, { delay: 10 });
+        outcomes.push([message.headers['x-retry-attempt'], result]);
+      }
+      expect(outcomes).toEqual([
+        [undefined, 'requeued'],
+        ['2', 'requeued'],
+        ['3', 'dead-lettered'],
+      ]);
+
+      await sendAmounts(queue, 1);
+      await connection.putBack(await subscription.receive({ timeout: 10_000 }), { delay: 60_000 });
+      await connection.close();
+      expect(await manage(broker.url, `queue.${name}`, 'getMessageCount')).toBe(1);
+      expect(await leftIn(broker.url, `${queue}.dlq`)).toEqual(['0']);
+    },
+  );
 
   it('is not moved by an open breaker', async () => {
     const { queue } = await declareFiltered();

@@ -1,4 +1,4 @@
-import { describe, expect, it } from '@jest/globals';
+import { describe, expect, it, jest } from '@jest/globals';
 import { StompRecordBuilder } from '../../../lib/index.js';
 import {
   ask,
@@ -19,7 +19,7 @@ import {
   proxyTo,
   record,
 } from '../../integration/engine/harness.js';
-import { eventually, unique, useBroker } from '../../support/index.js';
+import { afterTest, eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 import { Operator } from './operator.js';
 
@@ -172,6 +172,23 @@ describe('a dead letter', () => {
     expect(log.filter((line) => line.includes('is a classic queue'))).toHaveLength(1);
   });
 
+  it('creates its queue again, if that was deleted a while ago', async () => {
+    const [operator, name] = [await Operator.connect(broker), unique()];
+    const controllers = [onEvent(name, { retry: false }, fail)];
+    const { client, log } = await startApp({ url: broker.url, heartbeat: false }, { controllers });
+    const deadLettered = () => log.filter((line) => line.includes('Dead-lettered'));
+    await emit(client, name, 'first');
+    await eventually(() => expect(deadLettered()).toHaveLength(1));
+    await operator.delete(`${name}.dlq`);
+    const now = performance.now.bind(performance);
+    const later = jest.spyOn(performance, 'now').mockImplementation(() => now() + 31_000);
+    afterTest(() => later.mockRestore());
+
+    await emit(client, name, 'second');
+    await eventually(() => expect(deadLettered()).toHaveLength(2));
+    expect(await operator.take(`${name}.dlq`)).toEqual(['second']);
+  });
+
   it('for a misspelt /amq/queue/ is refused, and arrives once that queue exists', async () => {
     const [operator, queue, misspelt] = [await Operator.connect(broker), unique(), unique()];
     const controllers = [onEvent(queue, { retry: false, deadLetter: `/amq/queue/${misspelt}` }, fail)];
@@ -183,6 +200,20 @@ describe('a dead letter', () => {
     await operator.declare({}, misspelt);
     await eventually(async () => expect(await operator.take(misspelt)).toEqual(['doomed']));
   });
+});
+
+it('a long retry of a declared quorum queue waits in a quorum queue', async () => {
+  const { operator, name } = await declared();
+  const handler = onEvent(name, { retry: { attempts: 2, delay: 2000 } }, fail);
+  const { client, log } = await startApp({ url: broker.url }, { controllers: [handler] });
+  await emit(client, `/amq/queue/${name}`, 'a');
+  await eventually(() => expect(handler.seen()).toEqual(['a', 'a']));
+  expect(log.join()).not.toContain('wait in this process');
+  const access = { use: 'subscribe', destination: `/amq/queue/${name}.delay-2000` } as const;
+  expect(await (await connect({ url: broker.url })).checkAccess(access)).toMatchObject({ status: 'missing' });
+  const target = { 'x-dead-letter-exchange': '', 'x-dead-letter-routing-key': name };
+  // An equal declaration is accepted, and any other is refused.
+  await operator.declare({ ...QUORUM, ...target }, `${name}.quorum.delay-2000`);
 });
 
 it('a burst of sends to new queues does not hold up a known queue, and keeps the order of each', async () => {

@@ -57,6 +57,25 @@ describe("a group's queue, which the plugin would delete with a refused SUBSCRIB
     expect(texts(await take(await connection.subscribe(topic, BILLING), 3))).toEqual(numbers(3));
   });
 
+  it.each(['.*', '^(Consumer\\.|amq\\.topic$)'])(
+    'survives a topic permission that refuses its key on an exchange, with the right to write %s',
+    async (write) => {
+      const [connection, exchange] = [await open(), `/exchange/amq.topic/${unique()}`];
+      await (await connection.subscribe(exchange, BILLING)).unsubscribe();
+      await connection.send(exchange, 'waiting');
+      const url = await accountWith('.*', write, '.*');
+      await rabbitmqctl(
+        broker.name,
+        'set_topic_permissions',
+        new URL(url).username,
+        'amq.topic',
+        '.*',
+        '^other$',
+      );
+      expect((await next(await (await open(url)).subscribe(exchange, BILLING))).text()).toBe('waiting');
+    },
+  );
+
   it('is read as it is by an account that may not bind it', async () => {
     const { topic } = await withBacklog();
     const reader = await open(withLogin(broker.url, READER));
@@ -199,6 +218,15 @@ it('a subscription to an exchange is durable by the same headers as one to a top
   expect([message.text(), message.source.redelivers]).toEqual(['kept', true]);
 });
 
+it('a subscription ends without harm to a session that reads direct replies', async () => {
+  const connection = await open();
+  const losses = record(connection, 'disconnect');
+  await connection.subscribe('/amq/queue/amq.rabbitmq.reply-to');
+  await (await connection.subscribe(`/queue/${unique()}`, INDIVIDUAL)).unsubscribe();
+  await connection.send(`/topic/${unique()}`);
+  expect(losses).toEqual([]);
+});
+
 describe('a queue that an operator has declared', () => {
   it.each([{ 'x-queue-type': 'quorum' }, { 'x-max-priority': 5 }])(
     'with %j is read by its plain name',
@@ -251,6 +279,19 @@ describe('a stream', () => {
     await producer.send(stream, 'meanwhile');
     proxy.accept();
     expect((await next(subscription)).text()).toBe('meanwhile');
+  });
+
+  it('is created with all its arguments, also beside other subscriptions', async () => {
+    const [connection, stream] = [await open(), `/queue/${unique()}`];
+    const headers = {
+      'x-queue-type': 'stream',
+      'x-max-age': '1h',
+      'x-stream-max-segment-size-bytes': 100_000,
+    };
+    await connection.subscribe(`/queue/${unique()}`);
+    const subscription = await connection.subscribe(stream, { ...INDIVIDUAL, headers });
+    await connection.send(`/amq${stream}`, 'placed');
+    expect((await next(subscription)).text()).toBe('placed');
   });
 
   it('gets no copy of a message that a handler retries, whose dead letter goes to a queue', async () => {

@@ -34,6 +34,14 @@ it.each<[string, Headers, string, (connection: StompConnection) => Promise<unkno
   expect((await failing).code).toBe('STOMP_CLOSED');
 });
 
+it("a probe leaves the session alone if createStream gives that session's stream again", async () => {
+  const peer = await ScriptedPeer.start({ connected: RABBITMQ });
+  const socket = createConnection(peer.port, new URL(peer.url).hostname);
+  const connection = await connect({ url: peer.url, createStream: () => socket, reconnect: false });
+  for (const queue of ['/queue/a', '/queue/b']) await connection.subscribe(queue);
+  expect(peer.sessions.map(commands)).toEqual([['SUBSCRIBE', 'SUBSCRIBE']]);
+});
+
 it("a group's queue is made on the next session if the first is lost meanwhile", async () => {
   const { peer, connection, session } = await scripted({
     connected: ARTEMIS,

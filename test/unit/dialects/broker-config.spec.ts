@@ -135,3 +135,11 @@ describe('for Artemis', () => {
     expect(xml).toContain('<queue name="DLQ"/>');
   });
 });
+
+it("lets the long retries of RabbitMQ's quorum queues wait in quorum queues", () => {
+  const [{ configure }] = definitions([
+    { destination: '/queue/a', delayQueues: ['a.delay-2000'] },
+  ]).permissions;
+  const names = ['a.delay-2000', 'a.quorum.delay-2000', 'a.quorum.delay-3000', 'a.quorum'];
+  expect(names.filter((name) => new RegExp(configure).test(name))).toEqual(names.slice(0, 2));
+});

@@ -73,3 +73,18 @@ describe('the ActiveMQ dialect', () => {
     expect(activemq.requeueAddress(destination)).toBeUndefined();
   });
 });
+
+it("with jmsNames, Artemis is asked about a group's queue under the JMS name of its topic", async () => {
+  const destinations: unknown[] = [];
+  const spec = {
+    destination: '/topic/news',
+    group: 'billing',
+    ack: 'client-individual',
+    prefetch: 1,
+  } as const;
+  await DIALECTS.artemis.withJmsNames!().mayCreateGroupQueue!(({ frames }) => {
+    destinations.push(frames[0]!.headers.destination);
+    return Promise.resolve({ outcome: 'accepted', brokerMessage: '' });
+  }, spec);
+  expect(destinations).toEqual(['news']);
+});

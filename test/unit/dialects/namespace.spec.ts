@@ -44,6 +44,8 @@ describe('a namespace', () => {
     '/reply-queue/bob.orders',
     'queue://bob.orders',
     'temp-queue://bob.orders',
+    '/remote-temp-queue/a::bob.orders',
+    '/remote-temp-queue/>',
     '/remote-temp-queue/ID:a,queue://bob.orders',
   ])('does not hold %s', (destination) => {
     expect(isInNamespace(destination, 'ann')).toBe(false);

@@ -75,3 +75,10 @@ describe('the options of a connection', () => {
     expect(() => new StompConnection(options)).toThrow(`Option "${name}"`);
   });
 });
+
+it("keeps the user's TLS options, so that a renewed certificate is used at the next connect", () => {
+  const tls = { cert: 'first' };
+  const { endpoints } = resolveSettings({ tls });
+  tls.cert = 'second';
+  expect(endpoints[0]!.tls).toEqual({ cert: 'second' });
+});

@@ -54,6 +54,18 @@ describe('an account that may not configure', () => {
     expect(log.filter((line) => line.startsWith('error'))).toEqual([]);
   });
 
+  it('waits for a long retry in the process, and loses no session over that', async () => {
+    const queue = unique();
+    await declareQueues(broker, queue, `${queue}.dlq`);
+    const handler = onEvent(`/amq/queue/${queue}`, { retry: { attempts: 2, delay: 2000 } }, fail);
+    const { client, log } = await startApp({ url: asApp() }, { controllers: [handler] });
+    await emit(client, `/amq/queue/${queue}`, 'doomed');
+
+    await eventually(() => expect(handler.seen()).toEqual(['doomed', 'doomed']));
+    expect(log).toContainEqual(expect.stringMatching(/wait in this process.*ACCESS_REFUSED.*delay-2000/));
+    expect(log.join()).not.toContain('Lost the connection');
+  });
+
   it('is refused a send to a missing queue, until that is declared', async () => {
     const [queue, connection] = [unique(), await connect({ url: asApp() })];
     expect((await failure(connection.send(`/queue/${queue}`))).message).toMatch(
@@ -107,5 +119,6 @@ describe('an account that may neither configure nor read a queue', () => {
     const operator = await connect({ url: broker.url });
     expect(await contents(operator, `/amq/queue/${target}`)).toEqual(['first', 'second', 'moved']);
     expect(log.filter((line) => line.includes('may neither configure nor read'))).toHaveLength(1);
+    expect(log.filter((line) => line.includes('dead letters go there unchecked'))).toHaveLength(1);
   });
 });
