@@ -3,6 +3,9 @@ import { isDurableSubscription, type StompConnectionOptions } from '../../engine
 import { keepsOrder, type HandlerConfig } from '../delivery/handler-config.js';
 import type { TransportSettings } from '../settings.js';
 
+/** With slower heart-beats, a cut would keep every handler waiting for too long. */
+const MAX_HEARTBEAT_MS = 30_000;
+
 /**
  * The options of the connection that consumes. With a handler that keeps order, it gets a `client-id` of its own.
  *
@@ -13,14 +16,29 @@ export function consumingOptionsOf(
   { options, engine }: TransportSettings,
   configs: readonly HandlerConfig[],
 ): StompConnectionOptions {
-  // Without our heart-beats, the broker might never notice the cut.
-  const sendsHeartbeats = engine.endpoints.every(({ heartbeat }) => heartbeat.outgoing > 0);
   // A random id would give a durable subscription a new name at each start.
   const needsOwnId = configs.some(({ headers }) => isDurableSubscription(headers));
-  if (!configs.some(keepsOrder) || !sendsHeartbeats || needsOwnId || 'client-id' in engine.connectHeaders)
+  if (
+    !configs.some(keepsOrder) ||
+    !canOutwaitOldSession(engine) ||
+    needsOwnId ||
+    'client-id' in engine.connectHeaders
+  )
     return options;
   return {
     ...options,
     connectHeaders: { ...options.connectHeaders, 'client-id': `nestjs-stomp-${randomUUID()}` },
   };
+}
+
+/** True if the broker is sure to notice a cut soon, and the connection keeps trying until then. */
+function canOutwaitOldSession({
+  endpoints,
+  connectHeaders,
+  reconnect,
+}: TransportSettings['engine']): boolean {
+  const beatsOften = endpoints.every(
+    ({ heartbeat: { outgoing } }) => outgoing > 0 && outgoing <= MAX_HEARTBEAT_MS,
+  );
+  return beatsOften && !('heart-beat' in connectHeaders) && reconnect.attempts === Infinity;
 }

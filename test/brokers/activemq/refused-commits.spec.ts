@@ -1,3 +1,5 @@
+import { createConnection } from 'node:net';
+import { Duplex } from 'node:stream';
 import { expect, it } from '@jest/globals';
 import { StompTransactional } from '../../../lib/index.js';
 import {
@@ -82,4 +84,55 @@ it('handles or dead-letters every event when some emit to a forbidden queue', as
   expect(await leftIn(broker.url, events)).toEqual([]);
   expect(sorted(await leftIn(broker.url, output))).toEqual(range(EVENTS).filter((index) => !isBad(index)));
   expect(log.filter((line) => line.includes('Lost the connection'))).toEqual([]);
+});
+
+/** A stream on which one SEND of a shared commit is refused, and the ERROR for that never comes in time. */
+function refusingOneSharedSend(destination: string, onRefused: () => void): () => Duplex {
+  const sharedSend = new RegExp(`(?<=SEND\\ndestination:)${destination}(?=\\n(?:(?!receipt:).+\\n)*\\n)`);
+  let sendsLeft = 5;
+  return () => {
+    const { hostname, port } = new URL(broker.url);
+    const socket = createConnection(Number(port), hostname).setNoDelay().setEncoding('latin1');
+    const stream = new Duplex({
+      read: () => undefined,
+      write(chunk: Buffer, _, done) {
+        const replace = () => (--sendsLeft === 0 ? broker.forbidden() : destination);
+        socket.write(chunk.toString().replace(sharedSend, replace), done);
+      },
+      final: (done) => void socket.end(done),
+      destroy: (error, done) => (socket.destroy(), done(error)),
+    });
+    let rest = '';
+    socket.on('data', (text: string) => {
+      const frames = (rest + text).split('\0');
+      rest = frames.pop()!;
+      for (const frame of frames) {
+        if (/^\n*ERROR\n/.test(frame) && !frame.includes('\nreceipt-id:')) onRefused();
+        else stream.push(`${frame}\0`, 'latin1');
+      }
+    });
+    socket.on('error', () => undefined).on('close', () => stream.destroy());
+    return stream;
+  };
+}
+
+it('neither loses nor repeats output when an accepted destination is refused within a shared commit', async () => {
+  const [events, output] = [await queueOfEvents(), newQueue()];
+  const handled = new Set<number>();
+  let refusals = 0;
+  const forward = onEvent(
+    events,
+    (index, context) => (handled.add(index), context.emit(output, index)),
+    {},
+    StompTransactional(),
+  );
+  const createStream = refusingOneSharedSend(output, () => refusals++);
+  const { app, server } = await serve({ url: broker.url, createStream, heartbeat: false }, forward);
+  await eventually(() => expect(handled.size).toBe(EVENTS));
+  await eventually(() => expect(server.stats()).toMatchObject([{ running: 0, waiting: 0 }]));
+  await app.close();
+
+  expect(refusals).toBe(1);
+  expect(await leftIn(broker.url, events)).toEqual([]);
+  expect(sorted(await leftIn(broker.url, output))).toEqual(range(EVENTS));
 });

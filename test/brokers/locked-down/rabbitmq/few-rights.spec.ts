@@ -54,18 +54,6 @@ describe('an account that may not configure', () => {
     expect(log.filter((line) => line.startsWith('error'))).toEqual([]);
   });
 
-  it('waits for a long retry in the process, and loses no session over that', async () => {
-    const queue = unique();
-    await declareQueues(broker, queue, `${queue}.dlq`);
-    const handler = onEvent(`/amq/queue/${queue}`, { retry: { attempts: 2, delay: 2000 } }, fail);
-    const { client, log } = await startApp({ url: asApp() }, { controllers: [handler] });
-    await emit(client, `/amq/queue/${queue}`, 'doomed');
-
-    await eventually(() => expect(handler.seen()).toEqual(['doomed', 'doomed']));
-    expect(log).toContainEqual(expect.stringMatching(/wait in this process.*ACCESS_REFUSED.*delay-2000/));
-    expect(log.join()).not.toContain('Lost the connection');
-  });
-
   it('is refused a send to a missing queue, until that is declared', async () => {
     const [queue, connection] = [unique(), await connect({ url: asApp() })];
     expect((await failure(connection.send(`/queue/${queue}`))).message).toMatch(
@@ -93,18 +81,35 @@ describe('an account that may neither configure nor read a queue', () => {
   // rabbitmqctl takes seconds for each command.
   jest.setTimeout(120_000);
 
-  it('emits to it with one warning, and dead-letters to it only as /amq/queue/', async () => {
-    const [login, kept, moved, target] = [unique('account'), unique('in'), unique('in'), unique('out')];
-    const { rabbitmq4Locked } = brokerSet();
+  async function accountThatReads(...queues: string[]): Promise<string> {
+    const [login, { rabbitmq4Locked }] = [unique('account'), brokerSet()];
     await rabbitmq4Locked.ctl('add_user', login, 'secret');
     afterTest(() => rabbitmq4Locked.ctl('delete_user', login));
-    await rabbitmq4Locked.ctl('set_permissions', login, '^$', '^amq\\.default$', `^(${kept}|${moved})$`);
+    await rabbitmq4Locked.ctl('set_permissions', login, '^$', '^amq\\.default$', `^(${queues.join('|')})$`);
+    return withLogin(broker.url, { login, passcode: 'secret' });
+  }
+
+  it('does without it as a delay queue, and loses no session over that', async () => {
+    const name = unique();
+    const queue = `/amq/queue/${name}`;
+    await declareQueues(broker, name);
+    const handler = onEvent(queue, { retry: { attempts: 2, delay: 2000 }, deadLetter: false }, fail);
+    const { client, log } = await startApp({ url: await accountThatReads(name) }, { controllers: [handler] });
+    await emit(client, queue, 'doomed');
+
+    await eventually(() => expect(handler.seen()).toEqual(['doomed', 'doomed']));
+    expect(log).toContainEqual(expect.stringMatching(/wait in this process.*ACCESS_REFUSED.*delay-2000/));
+    expect(log.join()).not.toContain('Lost the connection');
+  });
+
+  it('emits to it with one warning, and dead-letters to it only as /amq/queue/', async () => {
+    const [kept, moved, target] = [unique('in'), unique('in'), unique('out')];
     await declareQueues(broker, kept, moved, target);
     const controllers = [
       onEvent(kept, { retry: false, deadLetter: target }, fail),
       onEvent(moved, { retry: false, deadLetter: `/amq/queue/${target}` }, fail),
     ];
-    const url = withLogin(broker.url, { login, passcode: 'secret' });
+    const url = await accountThatReads(kept, moved);
     const { client, log } = await startApp({ url, gracePeriod: 100 }, { controllers });
     for (const [queue, text] of [
       [target, 'first'],
