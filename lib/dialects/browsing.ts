@@ -4,9 +4,9 @@ import { ACTIVEMQ_DEAD_LETTERS, RABBITMQ_DEAD_LETTERS } from './broker-dead-lett
 import type { BrowsingRules } from './browsing-rules.js';
 import type { StompDialect } from './dialect.js';
 
-const generic: BrowsingRules = { createsQueue: () => true };
+const genericBrowsing: BrowsingRules = { createsQueue: () => true };
 
-const rabbitmq: BrowsingRules = {
+const rabbitmqBrowsing: BrowsingRules = {
   countsEveryDelivery: true,
   deadLetters: RABBITMQ_DEAD_LETTERS,
   isNearDeliveryLimit: (headers, dialect) => dialect.isNearDeliveryLimit?.(headers) ?? false,
@@ -20,8 +20,8 @@ const rabbitmq: BrowsingRules = {
 };
 
 // It needs windows: while its writes to a socket are blocked, it does not read that socket's acks.
-const activemq: BrowsingRules = {
-  ...generic,
+const activemqBrowsing: BrowsingRules = {
+  ...genericBrowsing,
   // Each new subscriber makes it load another 200 messages. This one takes none of them.
   wakeUpHeaders: { selector: 'FALSE' },
   holdHeaders: { selector: 'FALSE', 'activemq.exclusive': 'true' },
@@ -31,8 +31,8 @@ const activemq: BrowsingRules = {
 };
 
 export const BROWSING: Record<StompDialect, BrowsingRules> = {
-  generic,
-  rabbitmq,
-  activemq,
+  generic: genericBrowsing,
+  rabbitmq: rabbitmqBrowsing,
+  activemq: activemqBrowsing,
   artemis: artemisBrowsing,
 };

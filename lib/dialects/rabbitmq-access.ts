@@ -11,8 +11,8 @@ import {
   PLAIN_QUEUE,
   tryBinding,
   trySubscription,
-  undeclaring,
-  withWord,
+  existingQueueAddress,
+  withTrialWord,
   type Finding,
 } from './rabbitmq-probes.js';
 import { durableQueueName, hasDurableQueue } from './rabbitmq-subscribing.js';
@@ -37,7 +37,7 @@ async function sendingToQueue(ask: Ask, { destination, isDeadLetterQueue }: Acce
   const isPlain = PLAIN_QUEUE.test(destination);
   if (isPlain && isDeadLetterQueue && (await mayDeclareSimilar(ask, destination))) return ACCESS_OK;
   if (isPlain && (await mayDeclare(ask, destination)).status === 'ok') return ACCESS_OK;
-  const queue = await findQueue(ask, undeclaring(destination));
+  const queue = await findQueue(ask, existingQueueAddress(destination));
   if (queue.status !== 'forbidden') return accessOf(queue);
   if (isPlain && isDeadLetterQueue) return { status: 'forbidden', reason: cannotVerify(destination, queue) };
   return { status: 'unknown', reason: 'Only an account that may read a queue can check that it exists.' };
@@ -53,13 +53,13 @@ async function mayDeclareSimilar(ask: Ask, destination: string): Promise<boolean
   const trial = await trySubscription(
     ask,
     `/topic/${lastWord}`,
-    (word) => `${withWord(name, word)}.${lastWord}`,
+    (word) => `${withTrialWord(name, word)}.${lastWord}`,
   );
   return trial.status === 'ok';
 }
 
 async function readingQueue(ask: Ask, destination: string): Promise<Access> {
-  const queue = await findQueue(ask, undeclaring(destination));
+  const queue = await findQueue(ask, existingQueueAddress(destination));
   if (queue.brokerMessage.includes('RESOURCE_LOCKED')) return accessOf({ ...queue, status: 'forbidden' });
   const isCreatedOnUse =
     queue.status === 'missing' &&
@@ -79,7 +79,7 @@ async function readingExchange(ask: Ask, spec: SubscriptionSpec): Promise<Access
   if (!spec.destination.startsWith('/topic/')) return NOT_CHECKED;
 
   const trial = await trySubscription(ask, spec.destination, (word) =>
-    name ? withWord(name, word) : `stomp-subscription-${word}`,
+    name ? withTrialWord(name, word) : `stomp-subscription-${word}`,
   );
   // The rights may be for the exact name, which the trial does not have.
   const isInconclusive = trial.isAboutTrial && (name || trial.brokerMessage.includes('access to topic'));

@@ -13,7 +13,7 @@ import {
   declareQueue,
   EXISTING_QUEUE,
   findQueue,
-  undeclaring,
+  existingQueueAddress,
   type Finding,
 } from './rabbitmq-probes.js';
 import type { OutgoingMessage } from './sending-rules.js';
@@ -22,7 +22,7 @@ const QUORUM = { 'x-queue-type': 'quorum' };
 
 export function copyKeyOf({ destination, headers, delay = 0, retryOf }: OutgoingMessage): string | undefined {
   if (retryOf) return `retry ${destination}\n${roundedDelayOf(delay)}\n${headers['x-queue-type']}`;
-  return EXISTING_QUEUE.test(undeclaring(destination)) ? `dead letter ${destination}` : undefined;
+  return EXISTING_QUEUE.test(existingQueueAddress(destination)) ? `dead letter ${destination}` : undefined;
 }
 
 export function isCopyAtRisk({ destination, deadLetterOf, retryOf }: OutgoingMessage): boolean {
@@ -37,7 +37,7 @@ export async function resolveDeadLetter(
   source: SubscriptionSpec,
 ): Promise<QueueResolution> {
   const { destination } = message;
-  const address = undeclaring(destination);
+  const address = existingQueueAddress(destination);
   const isReplicated = await isSourceReplicated(ask, source);
   const declaration =
     address === destination
@@ -45,8 +45,8 @@ export async function resolveDeadLetter(
       : await declareOrUse(ask, destination, isReplicated ? QUORUM : {}, {});
   if (declaration?.status === 'unknown')
     return isCopyAtRisk(message) ? unanswered(destination, declaration) : AS_WRITTEN;
-  const existsOtherwise = declaration?.status === 'ok' && declaration.brokerMessage !== '';
-  if (declaration?.status === 'ok' && !(existsOtherwise && isReplicated)) return { address };
+  const hasOtherArguments = declaration?.status === 'ok' && declaration.brokerMessage !== '';
+  if (declaration?.status === 'ok' && !(hasOtherArguments && isReplicated)) return { address };
 
   const queue = await findQueue(ask, address);
   if (isReplicated && queue.type === 'classic') {
@@ -55,7 +55,7 @@ export async function resolveDeadLetter(
       'queue, which is not replicated. Replace it with a quorum queue.';
     return { address, warning };
   }
-  if (existsOtherwise || queue.status === 'ok') return { address };
+  if (hasOtherArguments || queue.status === 'ok') return { address };
   if (queue.status === 'unknown' && !queue.isSilent) return unanswered(destination, queue);
   if (queue.status === 'missing')
     return declaration ? cannotCreate(queue, declaration) : { refusal: queue.brokerMessage };
@@ -88,7 +88,7 @@ export async function resolveRetry(
 export function cannotVerify(destination: string, { brokerMessage }: Finding): string {
   return (
     `${brokerMessage}. Without the right to read or configure ${destination}, this account cannot check that ` +
-    `the queue exists. Grant one of them, or set deadLetter to ${undeclaring(destination)} if you know that it does.`
+    `the queue exists. Grant one of them, or set deadLetter to ${existingQueueAddress(destination)} if you know that it does.`
   );
 }
 

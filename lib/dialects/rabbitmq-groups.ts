@@ -10,7 +10,7 @@ import {
   maySendToExchange,
   tryBinding,
   trySubscription,
-  withWord,
+  withTrialWord,
   type Finding,
 } from './rabbitmq-probes.js';
 import { durableQueueName } from './rabbitmq-subscribing.js';
@@ -25,7 +25,7 @@ export async function resolveDurableSubscription(ask: Ask, spec: SubscriptionSpe
   const name = durableQueueName(spec);
   const address = name && addressOfQueue(name);
   const trial = destination.startsWith('/topic/')
-    ? await trySubscription(ask, destination, (word) => withWord(name ?? 'stomp-subscription', word))
+    ? await trySubscription(ask, destination, (word) => withTrialWord(name ?? 'stomp-subscription', word))
     : undefined;
   if (trial?.status === 'forbidden' && !trial.isAboutTrial) return { refusal: trial.brokerMessage };
   if (!address) return trial ? AS_WRITTEN : refuseIfUnbindable(ask, destination);

@@ -43,7 +43,7 @@ export function addressOfQueue(name: string): string | undefined {
 }
 
 /** Turns `/queue/name` into the address that reaches the queue without declaring it. */
-export function undeclaring(destination: string): string {
+export function existingQueueAddress(destination: string): string {
   return destination.startsWith('/queue/') ? `/amq${destination}` : destination;
 }
 
@@ -70,7 +70,7 @@ export async function declareOrUse(
   if (queueArguments.exclusive === 'true') return { status: 'ok', brokerMessage: '', resolution: AS_WRITTEN };
   const finding = findingOf(await declareQueue(ask, destination, queueArguments));
   const argument = differingArgument(finding.brokerMessage);
-  const asItIs = { address: undeclaring(destination) };
+  const asItIs = { address: existingQueueAddress(destination) };
   if (argument === undefined)
     return { ...finding, resolution: finding.status === 'forbidden' ? asItIs : AS_WRITTEN };
   const resolution = argument in required ? { refusal: finding.brokerMessage } : asItIs;
@@ -127,7 +127,7 @@ export async function trySubscription(
 ): Promise<TrialFinding> {
   const word = `trial-${randomUUID().slice(0, 8)}`;
   const frames = briefSubscription({
-    destination: withWord(topic, word),
+    destination: withTrialWord(topic, word),
     'x-queue-name': queueName(word),
     exclusive: 'true',
   });
@@ -146,7 +146,7 @@ export async function tryBinding(ask: Ask, destination: string): Promise<TrialFi
 }
 
 /** Rights are given by patterns of names, so a trial's name begins like the real one. */
-export function withWord(name: string, word: string): string {
+export function withTrialWord(name: string, word: string): string {
   return `${name.slice(0, MAX_TRIAL_PREFIX_LENGTH).toWellFormed()}.${word}`;
 }
 

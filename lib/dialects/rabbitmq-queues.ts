@@ -13,7 +13,7 @@ import {
   differingArgument,
   findQueue,
   PLAIN_QUEUE,
-  undeclaring,
+  existingQueueAddress,
 } from './rabbitmq-probes.js';
 import { hasDurableQueue } from './rabbitmq-subscribing.js';
 import type { OutgoingMessage } from './sending-rules.js';
@@ -48,7 +48,7 @@ export const RABBITMQ_QUEUES: ExistingQueueRules = {
     const declaration = await declareOrUse(ask, destination, queueArgumentsIn(headers), headers);
     if (declaration.status !== 'forbidden') return declaration.resolution;
     // Asked, because the refusal of a missing queue would end the session.
-    const queue = await findQueue(ask, undeclaring(destination));
+    const queue = await findQueue(ask, existingQueueAddress(destination));
     if (queue.status === 'missing') return cannotCreate(queue, declaration);
     return queue.status === 'forbidden' ? { refusal: queue.brokerMessage } : declaration.resolution;
   },
@@ -57,12 +57,12 @@ export const RABBITMQ_QUEUES: ExistingQueueRules = {
 async function resolveSend(ask: Ask, { destination, headers }: OutgoingMessage): Promise<QueueResolution> {
   const declaration = await declareOrUse(ask, destination, queueArgumentsIn(headers), headers);
   if (declaration.status !== 'forbidden') return declaration.resolution;
-  const queue = await findQueue(ask, undeclaring(destination));
+  const queue = await findQueue(ask, existingQueueAddress(destination));
   if (queue.status === 'ok') return declaration.resolution;
   if (queue.status === 'missing') return cannotCreate(queue, declaration);
   if (queue.status === 'unknown') return { refusal: declaration.brokerMessage };
   const warning =
     `This account may neither configure nor read ${destination}, so it cannot check that the queue exists. ` +
-    `RabbitMQ drops what is sent to a missing queue. To accept that without this warning, send to ${undeclaring(destination)}.`;
+    `RabbitMQ drops what is sent to a missing queue. To accept that without this warning, send to ${existingQueueAddress(destination)}.`;
   return { ...declaration.resolution, warning };
 }

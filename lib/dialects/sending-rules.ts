@@ -56,7 +56,7 @@ export interface SendingRules {
   readonly confirmsBeforeCommit: boolean;
   /**
    * It writes to disk once for each receipt, so sends gain from one COMMIT for many. It must answer frames in
-   * order, and answer a refused SEND with an ERROR also when no receipt was asked for.
+   * order, and refuse the COMMIT of a transaction in which it has refused a SEND without a receipt.
    */
   readonly sharesCommits?: boolean;
   /** After a refused COMMIT, the messages that it acknowledged cannot be acknowledged again on that session. */

@@ -12,7 +12,7 @@ export interface FrameMeasures {
 /** Limits that only some versions have, or that operators can raise. Past one, the broker must be asked. */
 export interface UsualLimits extends FrameMeasures {
   /** A frame that it reads to the end and answers, and that has no effect. */
-  readonly trial: { readonly command: string; readonly headers: StompHeaders };
+  readonly probe: { readonly command: string; readonly headers: StompHeaders };
   /** The broker's own name for the limit on bytes. */
   readonly setting: string;
 }
@@ -70,7 +70,7 @@ export const RABBITMQ_WIRE: WireRules = {
   usualLimits: {
     bytes: 4 * 1024 * 1024,
     headers: 100,
-    trial: { command: 'BEGIN', headers: {} },
+    probe: { command: 'BEGIN', headers: {} },
     setting: 'stomp.max_frame_size',
   },
   headers: new Map<string, HeaderRule>([
@@ -126,8 +126,8 @@ export const ACTIVEMQ_WIRE: WireRules = {
   usualLimits: {
     bytes: 100 * 1024 * 1024,
     headers: MAX_HEADER_COUNT,
-    // The trial's transaction has not begun, so this is refused once it has been read.
-    trial: { command: 'SEND', headers: { destination: '/temp-queue/trial' } },
+    // The probe's transaction has not begun, so this is refused once it has been read.
+    probe: { command: 'SEND', headers: { destination: '/temp-queue/trial' } },
     setting: 'wireFormat.maxDataLength',
   },
   // Its ids hold the name of its host.

@@ -32,7 +32,7 @@ export { InflationBudget } from './messages/inflation.js';
 export { StompMessage } from './messages/message.js';
 export { planRequeue, type Requeue } from './messages/requeue.js';
 export { ATTEMPT, PUBLISHED_TO } from '../protocol/transport-headers.js';
-export { toOutgoing, type OutgoingMessage, type StompSendOptions, userHeaders } from './messages/outgoing.js';
+export { toOutgoing, type OutgoingMessage, userHeaders } from './messages/outgoing.js';
 export { SUBSCRIPTION_CHECKS } from './receiving/subscribe-options.js';
 export type { StompSubscription } from './receiving/subscription.js';
 export { Send, SendAtomically, SendRequest, type Done } from './sending/operations.js';

@@ -7,7 +7,7 @@ import type { StompHeartbeat } from '../protocol/negotiation.js';
 import { StompFrameParser } from '../protocol/parser.js';
 import type { Wire } from '../protocol/wire.js';
 import { Heartbeat } from './heartbeat.js';
-import { DelayedAckBreaker } from './delayed-ack-breaker.js';
+import { TcpQuickAck } from './tcp-quick-ack.js';
 import { WriteQueue } from './write-queue.js';
 
 /** How long a closing socket waits for the peer to close its side. */
@@ -44,7 +44,7 @@ export class FrameSocket {
   private wire: Wire | undefined;
   private reading = true;
   private closed = false;
-  private ackBreaker: DelayedAckBreaker | undefined;
+  private quickAck: TcpQuickAck | undefined;
   private lingerTimer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -111,7 +111,7 @@ export class FrameSocket {
 
   /** For a peer that leaves Nagle's algorithm on. `expectsMore` tells whether it may have more to send. */
   avoidDelayedAcks(expectsMore: () => boolean): void {
-    this.ackBreaker = new DelayedAckBreaker(expectsMore, () => this.reading && this.queue.pushText('\n'));
+    this.quickAck = new TcpQuickAck(expectsMore, () => this.reading && this.queue.pushText('\n'));
   }
 
   /** Queues a frame. Throws, with nothing queued, if it cannot be written or is past the peer's limits. */
@@ -121,7 +121,7 @@ export class FrameSocket {
     if (this.closed) return;
     this.options.trace?.('out', { command, headers, body: Buffer.from(body) });
     this.heartbeat.hasWritten = true;
-    this.ackBreaker?.noteWrite();
+    this.quickAck?.noteWrite();
     this.queue.pushFrame(head, body);
   }
 
@@ -157,7 +157,7 @@ export class FrameSocket {
   private read(chunk: Buffer): void {
     if (!this.reading) return;
     this.heartbeat.hasRead = true;
-    this.ackBreaker?.noteRead(chunk);
+    this.quickAck?.noteRead(chunk);
     try {
       this.parser.push(chunk);
       if (this.reading) this.listener.onReadEnd?.(chunk.length);

@@ -2,12 +2,12 @@ import type { FrameMeasures, UsualLimits } from '../../dialects/wire-rules.js';
 import { CONFIRMED, type Ask } from '../../dialects/probing.js';
 import type { StompHeaders } from '../../protocol/frame.js';
 
-/** One limit of a broker, of which it is only known what it usually is, and what trials have shown. */
+/** One limit of a broker, of which it is only known what it usually is, and what probes have shown. */
 export class LearnedLimit {
   private refused = Infinity;
-  private trial: Promise<void> | undefined;
+  private probe: Promise<void> | undefined;
 
-  /** `slack` is how far the measure of a frame may be above that which is given to `settle`. */
+  /** `slack` is how far the measure of a frame may be above that which is given to `learn`. */
   constructor(
     public accepted: number,
     private readonly slack: number,
@@ -15,13 +15,13 @@ export class LearnedLimit {
   ) {}
 
   /** Set while it is being found out whether the broker takes a frame of about this measure. */
-  settle(measure: number): Promise<void> | undefined {
+  learn(measure: number): Promise<void> | undefined {
     const most = measure + this.slack;
     if (most <= this.accepted || most >= this.refused) return undefined;
-    return (this.trial ??= this.isRefused(most).then((isRefused) => {
+    return (this.probe ??= this.isRefused(most).then((isRefused) => {
       if (isRefused) this.refused = most;
       else this.accepted = most;
-      this.trial = undefined;
+      this.probe = undefined;
     }));
   }
 
@@ -36,15 +36,15 @@ export class LearnedLimit {
  */
 export async function refusesFrame(
   ask: Ask,
-  { trial }: UsualLimits,
+  { probe }: UsualLimits,
   measures: FrameMeasures,
 ): Promise<boolean> {
-  const headers: StompHeaders = { ...trial.headers, transaction: 'trial', ...CONFIRMED };
+  const headers: StompHeaders = { ...probe.headers, transaction: 'trial', ...CONFIRMED };
   headers['content-length'] = String(measures.bytes);
   for (let count = Object.keys(headers).length; count < measures.headers; count++) headers[`h${count}`] = '';
   // Not zeros: RabbitMQ ends any frame but a SEND at its first NUL.
   const body = Buffer.alloc(measures.bytes, ' ');
-  const answer = await ask({ frames: [{ command: trial.command, headers, body }], ownLogin: {} });
+  const answer = await ask({ frames: [{ command: probe.command, headers, body }], ownLogin: {} });
   if (answer.outcome !== 'refused') return answer.outcome === 'closed';
   return answer.headers?.['receipt-id'] !== CONFIRMED.receipt;
 }

@@ -67,7 +67,7 @@ export class Prober {
     const stopListening = onAbort(this.closing.signal, () => attempt.abort());
     let login: ProbeLogin | undefined;
     const answer = await new Promise<ProbeAnswer>((resolve) => {
-      const start = (adopted: ProbeLogin): void => exchange((login = adopted), probe, resolve);
+      const start = (adopted: ProbeLogin): void => writeProbe((login = adopted), probe, resolve);
       // The user's own functions, such as `credentials`, cannot be aborted.
       onAbort(attempt.signal, () => {
         resolve(UNANSWERED);
@@ -98,7 +98,7 @@ export class Prober {
 }
 
 /** Writes the frames of a probe, and waits wherever one asks for a receipt. */
-function exchange(login: ProbeLogin, probe: Probe, finish: (answer: ProbeAnswer) => void): void {
+function writeProbe(login: ProbeLogin, probe: Probe, finish: (answer: ProbeAnswer) => void): void {
   const { socket, dialect, redactor } = login;
   const frames = [...probe.frames];
   let vagueRefusal: ProbeAnswer | undefined;

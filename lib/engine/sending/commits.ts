@@ -7,7 +7,6 @@ import { requireDeliverable, SessionTransaction } from './session-transaction.js
 
 /** The least time that a broker gets before its session is ended to settle an open outcome. */
 const MIN_COMMIT_TIMEOUT_MS = 10_000;
-const MAX_ACCEPTED_DESTINATIONS = 10_000;
 
 /** What one operation puts into a transaction, and who waits for it. */
 export interface CommitPart {
@@ -58,12 +57,11 @@ export function areAccepted({ acceptedRoutes }: Session, messages: readonly Outg
   return messages.every(({ destination }) => acceptedRoutes.has(destination));
 }
 
-function noteAccepted({ acceptedRoutes, dialect }: Session, messages: readonly OutgoingMessage[]): void {
-  if (acceptedRoutes.size > MAX_ACCEPTED_DESTINATIONS) acceptedRoutes.clear();
+function noteAccepted(session: Session, messages: readonly OutgoingMessage[]): void {
   for (const { destination } of messages) {
     // A temporary queue goes with its caller, at any moment.
-    if (!acceptedRoutes.has(destination) && !dialect.isTemporary(destination))
-      acceptedRoutes.add(destination);
+    if (!session.acceptedRoutes.has(destination) && !session.dialect.isTemporary(destination))
+      session.noteAcceptedRoute(destination);
   }
 }
 
@@ -86,7 +84,7 @@ function prepareCommit(parts: readonly CommitPart[], includesAcks: boolean): boo
     throw new StompError('STOMP_ABORTED', 'The sender has been told that it failed, so it is not committed.');
   }
   const withInput = includesAcks ? parts.filter(({ content }) => content.input) : [];
-  for (const { waiter } of withInput) waiter.awaitsVerdict = true;
+  for (const { waiter } of withInput) waiter.awaitsCommit = true;
   return withInput.length > 0;
 }
 

@@ -4,8 +4,6 @@ import type { StompMessage } from '../messages/message.js';
 import { refused, type ReceiptWaiter } from '../session/receipts.js';
 import type { Session } from '../session/session.js';
 
-const MAX_ACCEPTED_ROUTES = 10_000;
-
 /** Messages to send, and the message that is acknowledged with them. */
 export interface Content {
   readonly messages: readonly OutgoingMessage[];
@@ -20,7 +18,7 @@ export interface SendWaiter extends ReceiptWaiter {
    * Set once a COMMIT that holds its ACK is on the way. It then outlasts `sendTimeout`: only the broker can tell
    * whether the input is acknowledged or must be run again.
    */
-  awaitsVerdict: boolean;
+  awaitsCommit: boolean;
 }
 
 /** A frame or a transaction that the broker must confirm. It is written to whichever session is up. */
@@ -60,7 +58,7 @@ export class PendingSend implements SendWaiter {
   isSuspect = false;
   /** True if it must have a receipt of its own, and not share a commit. */
   needsOwnReceipt = false;
-  awaitsVerdict = false;
+  awaitsCommit = false;
   finished = false;
   /** Set while it is in flight. */
   session: Session | undefined;
@@ -74,11 +72,7 @@ export class PendingSend implements SendWaiter {
 
   onReceipt(): void {
     this.receiptId = undefined;
-    if (this.untriedRoutes && this.session) {
-      const { acceptedRoutes } = this.session;
-      if (acceptedRoutes.size > MAX_ACCEPTED_ROUTES) acceptedRoutes.clear();
-      for (const key of this.untriedRoutes) acceptedRoutes.add(key);
-    }
+    if (this.untriedRoutes) for (const key of this.untriedRoutes) this.session?.noteAcceptedRoute(key);
     this.owner.finish(this);
   }
 
@@ -97,6 +91,6 @@ export class PendingSend implements SendWaiter {
   /** Makes it a send that has not been written. */
   reset(): void {
     this.session = this.receiptId = undefined;
-    this.awaitsVerdict = false;
+    this.awaitsCommit = false;
   }
 }

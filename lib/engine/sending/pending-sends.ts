@@ -222,7 +222,7 @@ export class PendingSends implements PendingSendOwner {
       this.pumping = false;
       this.pump();
     });
-    if (send.awaitsVerdict) queueMicrotask(() => send.finished || this.unfinished.add(send));
+    if (send.awaitsCommit) queueMicrotask(() => send.finished || this.unfinished.add(send));
     else if (session) send.fail(receiptTimeout(what, session, settings.sendTimeout));
     else send.fail(offlineTimeout(what, settings, this.outage));
   }

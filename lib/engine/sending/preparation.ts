@@ -1,7 +1,7 @@
 import { requireNamespace } from '../../dialects/namespace.js';
 import type { OutgoingMessage } from '../../dialects/sending-rules.js';
+import { sendLoopback } from '../session/loopback.js';
 import type { Session } from '../session/session.js';
-import { requireScheduler } from './scheduler-probe.js';
 
 /**
  * Finds out what the session must know before it sends `message`. Call it again when its promise has resolved.
@@ -19,4 +19,8 @@ export function prepareFor(
     session.existingQueues.prepare(message, hasOneChance) ??
     (message.delay ? requireScheduler(session) : undefined)
   );
+}
+
+function requireScheduler(session: Session): Promise<void> | undefined {
+  return session.scheduler?.require((loopback) => sendLoopback(session, loopback));
 }

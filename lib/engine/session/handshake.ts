@@ -42,7 +42,7 @@ export async function handshake(
   const credentials = await freshCredentials(endpoint, settings);
   const headers = connectHeaders(endpoint, settings, credentials);
   const attempt = (escaped: boolean): Promise<void> =>
-    exchange(endpoint, settings, signal, { headers, escaped }, adopt);
+    dialAndLogIn(endpoint, settings, signal, { headers, escaped }, adopt);
 
   if (settings.dialect) return attempt(settings.dialect.unescapesConnect);
   if (!Object.values(headers).some((value) => value.includes('\\'))) return attempt(false);
@@ -74,7 +74,7 @@ function connectHeaders(endpoint: Endpoint, settings: Settings, credentials: Sto
   };
 }
 
-async function exchange(
+async function dialAndLogIn(
   endpoint: Endpoint,
   settings: Settings,
   signal: AbortSignal,

@@ -12,6 +12,7 @@ import { attributeError, type SessionLoss } from './error-attribution.js';
 import { ExistingQueues } from '../probes/existing-queues.js';
 import type { Login } from './handshake.js';
 import { Prober } from '../probes/prober.js';
+import { SchedulerProbe } from '../probes/scheduler-probe.js';
 import { Receipts, type ReceiptWaiter } from './receipts.js';
 import type { Redactor } from './redaction.js';
 import type { Settings } from '../config/settings.js';
@@ -23,6 +24,7 @@ import { WireCheck } from './wire-check.js';
 const MAX_BACKLOG_BYTES = 4 * 1024 * 1024;
 const HARD_MAX_BACKLOG_BYTES = 64 * 1024 * 1024;
 const REASON_WAIT_MS = 1000;
+const MAX_ACCEPTED_ROUTES = 10_000;
 
 /** Takes the MESSAGE frames of one subscription id. */
 export interface Receiver {
@@ -58,8 +60,10 @@ export class Session implements FrameListener {
   readonly transactedAcks: TransactedAcks;
   readonly wire: WireCheck;
   readonly existingQueues: ExistingQueues;
+  /** Unset where delays do not depend on a setting of the broker. */
+  readonly scheduler: SchedulerProbe | undefined;
   readonly spareTransactionIds: string[] = [];
-  /** The route keys of the messages that the broker has accepted. */
+  /** The route keys of the messages that the broker has accepted, or their destinations where it has no such keys. */
   readonly acceptedRoutes = new Set<string>();
   /** Whether frames may be written. */
   open = true;
@@ -70,7 +74,6 @@ export class Session implements FrameListener {
   /** Resolves when the subscriptions that are ending have handed their messages back. */
   handingBack: Promise<void> | undefined;
   replyAddress: string | undefined;
-  honoursDelays: boolean | undefined;
 
   private readonly socket: FrameSocket;
   private readonly redactor: Redactor;
@@ -100,6 +103,7 @@ export class Session implements FrameListener {
       (warning) => listener.warn(warning),
       expectsExistingQueues,
     );
+    if (this.dialect.delayNeedsProbe) this.scheduler = new SchedulerProbe(this.info.endpoint);
     this.transactedAcks = new TransactedAcks(this.dialect, this.info.version, () => this.writeAborted());
     this.stallWatch = new StallWatch({
       endpoint: this.info.endpoint,
@@ -120,6 +124,11 @@ export class Session implements FrameListener {
 
   get congested(): boolean {
     return this.socket.congested;
+  }
+
+  noteAcceptedRoute(key: string): void {
+    if (this.acceptedRoutes.size > MAX_ACCEPTED_ROUTES) this.acceptedRoutes.clear();
+    this.acceptedRoutes.add(key);
   }
 
   nextId(prefix: string): string {
@@ -150,7 +159,7 @@ export class Session implements FrameListener {
   prepareSend(given: OutgoingMessage): StompHeaders {
     const message = this.existingQueues.resolved(given);
     const headers = this.dialect.sendHeaders(message);
-    this.wire.safeguard(headers);
+    this.wire.packGarbledHeaders(headers);
     if (needsContentLength(message, this.dialect, this.settings.contentLength)) {
       headers['content-length'] = String(Buffer.byteLength(message.body));
     }

@@ -38,14 +38,14 @@ export class WireCheck implements Wire {
 
   /** Set while the broker is being asked whether it takes a message as large as this. Call it again afterwards. */
   prepare({ headers, body }: OutgoingMessage): Promise<void> | undefined {
-    const counting = this.count.settle(Object.keys(headers).length);
+    const counting = this.count.learn(Object.keys(headers).length);
     if (counting || body.length * 3 + this.rules.maxHeadSize <= this.size.accepted) return counting;
     const bytes = Buffer.byteLength(encodeHead('', headers, ESCAPING['1.2'])) + Buffer.byteLength(body);
-    return this.size.settle(bytes);
+    return this.size.learn(bytes);
   }
 
   /** Adds to the headers of a SEND a packed twin of each that the broker might garble. Our readers prefer it. */
-  safeguard(headers: StompHeaders): void {
+  packGarbledHeaders(headers: StompHeaders): void {
     const { garbles } = this.rules;
     if (garbles === undefined) return;
     let isAtRisk = false;

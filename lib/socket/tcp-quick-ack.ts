@@ -3,7 +3,7 @@
  * kernel delays that by 40 ms, unless it can go with data. So a read that nothing answers is answered with a
  * line end, which STOMP allows between frames.
  */
-export class DelayedAckBreaker {
+export class TcpQuickAck {
   private isUnanswered = false;
   private isScheduled = false;
 
