@@ -104,6 +104,19 @@ export default defineConfig(
     files: ['test/**', 'sample-app/test/**'],
     rules: { '@typescript-eslint/no-explicit-any': 'off' },
   },
+  {
+    files: ['test/**/*.ts', 'sample-app/test/**/*.ts'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: "ImportDeclaration[source.value='@jest/globals'] > ImportSpecifier[imported.name='test']",
+          message: 'Write tests with `it`.',
+        },
+      ],
+      'no-restricted-globals': ['error', { name: 'test', message: 'Write tests with `it`.' }],
+    },
+  },
   layer('protocol', [], [...NEST, 'node:*', 'ws']),
   layer('common', ['protocol'], NEST),
   layer('contracts', ['protocol', 'common'], [...NEST, 'node:*', 'ws']),

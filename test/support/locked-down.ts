@@ -43,16 +43,18 @@ async function declareBySubscribing(broker: Operated, all: Declared[]) {
   peer.drop();
 }
 
+const manage = (peer: RawPeer, operation: string, ...args: unknown[]) =>
+  peer.request(
+    'SEND',
+    { destination: 'activemq.management', _AMQ_ResourceName: 'broker', _AMQ_OperationName: operation },
+    JSON.stringify(args),
+  );
+
 async function declareByManagement(broker: Operated, all: Declared[]) {
   const peer = await RawPeer.connect(broker.url);
-  const call = (operation: string, ...args: unknown[]) =>
-    peer.request(
-      'SEND',
-      { destination: 'activemq.management', _AMQ_ResourceName: 'broker', _AMQ_OperationName: operation },
-      JSON.stringify(args),
-    );
   const createQueue = (address: string, name: string, type: string) =>
-    call(
+    manage(
+      peer,
       'createQueue',
       JSON.stringify({ address, name, 'routing-type': type, 'auto-create-address': true }),
       true,
@@ -60,16 +62,44 @@ async function declareByManagement(broker: Operated, all: Declared[]) {
   for (const one of all) {
     if (typeof one !== 'string')
       await createQueue(nameOf(one.topic), groupQueueOf(one.topic, one.group), 'MULTICAST');
-    else if (one.startsWith('/topic/')) await call('createAddress', nameOf(one), 'MULTICAST');
+    else if (one.startsWith('/topic/')) await manage(peer, 'createAddress', nameOf(one), 'MULTICAST');
     else await createQueue(nameOf(one), nameOf(one), 'ANYCAST');
   }
   peer.drop();
 }
 
+async function declareExclusiveOverAmqp(broker: Operated, queue: string) {
+  const { connect } = await import('amqplib');
+  const connection = await connect(await broker.urlOf('amqp'));
+  const channel = await connection.createChannel();
+  await channel.assertQueue(nameOf(queue), { arguments: { 'x-single-active-consumer': true } });
+  await connection.close();
+}
+
+async function declareExclusiveByManagement(broker: Operated, queue: string) {
+  const peer = await RawPeer.connect(broker.url);
+  const settings = {
+    name: nameOf(queue),
+    'routing-type': 'ANYCAST',
+    'auto-create-address': true,
+    exclusive: true,
+  };
+  await manage(peer, 'createQueue', JSON.stringify(settings));
+  peer.drop();
+}
+
 const FAMILIES = {
-  rabbitmq: { launched: 'rabbitmq4Locked', declare: declareOverAmqp },
-  activemq: { launched: 'activemq6Locked', declare: declareBySubscribing },
-  artemis: { launched: 'artemisLocked', declare: declareByManagement },
+  rabbitmq: {
+    launched: 'rabbitmq4Locked',
+    declare: declareOverAmqp,
+    declareExclusive: declareExclusiveOverAmqp,
+  },
+  activemq: { launched: 'activemq6Locked', declare: declareBySubscribing, declareExclusive: declareQueues },
+  artemis: {
+    launched: 'artemisLocked',
+    declare: declareByManagement,
+    declareExclusive: declareExclusiveByManagement,
+  },
 } as const;
 
 function lockedFormOf(family: BrokerFamily) {
@@ -80,6 +110,11 @@ function lockedFormOf(family: BrokerFamily) {
 /** Declares queues and topics on a running broker, as its operator does. RabbitMQ gets quorum queues. */
 export function declareQueues(broker: Operated, ...declared: Declared[]): Promise<void> {
   return lockedFormOf(broker.family).declare(broker, declared);
+}
+
+/** Declares a queue with one active consumer, as the guide to order tells an operator to. ActiveMQ needs no setting. */
+export function declareExclusiveQueue(broker: Operated, queue: string): Promise<void> {
+  return lockedFormOf(broker.family).declareExclusive(broker, queue);
 }
 
 export interface BrokerSetUp {

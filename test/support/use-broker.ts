@@ -52,6 +52,8 @@ export function useBroker(name: BrokerName = STOMP_BROKER): BrokerUnderTest {
   const family = FAMILIES[name];
   // Both of Artemis's acceptors belong to one broker.
   const launched = name.replace(/-prefixed$/, '');
+  // The locked-down Artemis is reached through its prefixed acceptor.
+  const openForm = name === 'artemis-locked' ? 'artemis-prefixed' : name.replace(/-locked$/, '');
   let url: string | undefined;
   let embedded: StompBroker | undefined;
   let proxy: { url: string; close(): void } | undefined;
@@ -75,7 +77,7 @@ export function useBroker(name: BrokerName = STOMP_BROKER): BrokerUnderTest {
   return {
     name,
     family,
-    ...capabilitiesOf(family, name.replace(/-locked$/, '')),
+    ...capabilitiesOf(family, openForm),
     get url() {
       if (!url) throw new Error(`The ${name} broker has not started. Read its URL inside a test or a hook.`);
       return url;

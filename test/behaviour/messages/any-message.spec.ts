@@ -18,25 +18,19 @@ const broker = useBroker();
 
 const COUNT = Number(process.env.MESSAGE_SAMPLES ?? 150);
 const SEED = Number(process.env.MESSAGE_SEED ?? 12);
-const SENDERS: Sender[] =
-  broker.family === 'rabbitmq' ? ['transport', 'stomp', 'amqp'] : ['transport', 'stomp'];
+const SENDERS: Sender[] = broker.traits.takesAmqpSenders
+  ? ['transport', 'stomp', 'amqp']
+  : ['transport', 'stomp'];
 
 /** The broker writes these itself on each delivery, or the transport on each dead letter. */
 const REPLACED = /^(?:ack|subscription|redelivered|message-id|destination|content-length|persistent)$/;
 const NOT_COPIED =
   /^(?:x-attempts|x-failed-at|receipt|transaction|expiration|x-first-death-queue|x-stream-offset|__AMQ_CID|browser)$/;
-/** The broker takes these for fields of its own message, and shows them under another name or in its own form. */
-const INTERPRETED = {
-  embedded: /^$/,
-  rabbitmq: /^(?:reply-to|priority|timestamp)$/,
-  activemq: /^(?:reply-to|priority|timestamp|type|correlation-id|JMS\w+)$/,
-  artemis: /^(?:priority|type|correlation-id|reply-to|JMS\w+|_AMQ_GROUP_ID)$/,
-}[broker.family];
 
 /** No STOMP client can help these. docs/guarantees.md and docs/consuming.md name both. */
 function isPastTheBroker({ sender, headers, body, fails }: Sample): boolean {
   if (sender === 'amqp') return fails && Buffer.byteLength(body) > broker.traits.maxFrameSize;
-  return broker.family === 'artemis' && sender === 'stomp' && !/^\d$/.test(headers.priority ?? '4');
+  return !broker.traits.deliversAnyPriority && sender === 'stomp' && !/^\d$/.test(headers.priority ?? '4');
 }
 
 const without = (headers: TextHeaders, ...patterns: RegExp[]) =>
@@ -106,7 +100,11 @@ it(
           : sample.body.replace(/^\ufeff/, '');
       const isSame = typeof body === 'string' ? data === body : body.equals(data);
       expectNone('handled with another', sample, isSame ? [] : ['body']);
-      expectNone('handled without', sample, missing(without(sample.headers, REPLACED, INTERPRETED), headers));
+      expectNone(
+        'handled without',
+        sample,
+        missing(without(sample.headers, REPLACED, broker.headers.interpreted), headers),
+      );
     }
     for (const letter of letters) {
       const sample = sampleOf(letter.headers)!;

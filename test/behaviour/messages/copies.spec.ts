@@ -11,7 +11,6 @@ import {
   newQueue,
   sendLines,
   serveQueue,
-  type TextHeaders,
 } from './queues-and-senders.js';
 
 const broker = useBroker();
@@ -19,16 +18,8 @@ const broker = useBroker();
 /** Long enough for the broker to do the waiting. */
 const RETRY_ON_BROKER = { retry: { attempts: 2, delay: 2000 } };
 
-/** Header lines that each broker takes from a careless client and not from us, and how they then read. */
-const ODD: Record<typeof broker.family, [lines: string, headers: TextHeaders]> = {
-  embedded: [linesOf({ 'x-packed-headers': '%' }), { 'x-packed-headers': '%' }],
-  rabbitmq: ['sig:a\0b\n', { sig: 'a\0b' }],
-  activemq: [`note:${'a:'.repeat(4000)}\nsig:a\0b\n`, { note: 'a:'.repeat(4000), sig: 'a\0b' }],
-  artemis: ['sig:a\0b\nack:mine\ntimestamp:noon\n', { sig: 'a\0b', timestamp: 'noon' }],
-};
-
 describe('a message with headers that could not be sent as they are', () => {
-  const [lines, headers] = ODD[broker.family];
+  const [lines, headers] = broker.headers.odd;
 
   it('becomes one dead letter, which has them all', async () => {
     const app = await serveQueue(broker, fail);
@@ -57,7 +48,8 @@ describe('a message with headers that could not be sent as they are', () => {
 
 it('keeps the id of a foreign message through redelivery and copies', async () => {
   const queue = newQueue();
-  await sendLines(broker, queue, broker.family === 'rabbitmq' ? 'amqp-message-id:order-7\n' : '', 'foreign');
+  const idHeader = broker.headers.messageId;
+  await sendLines(broker, queue, idHeader ? `${idHeader}:order-7\n` : '', 'foreign');
   const first = await connectTo(broker);
   const id = messageIdOf(await (await first.subscribe(queue, { ack: 'client-individual' })).receive());
   await first.close();
@@ -80,11 +72,12 @@ it("lets no packed header stand in for one of the broker's", async () => {
   expect([headers.note, Object.values(headers).includes('forged')]).toEqual(['kept', false]);
 });
 
-if (broker.family !== 'embedded') {
+const { countTooBulkyToCopy } = broker.headers;
+if (countTooBulkyToCopy) {
   it('says which headers a dead letter had to leave behind', async () => {
     const app = await serveQueue(broker, fail);
     // Packed, each NUL takes three bytes, and all of them more than a head may have.
-    const bulky = manyHeaders(broker.family === 'artemis' ? 20 : 50, '\0'.repeat(9000));
+    const bulky = manyHeaders(countTooBulkyToCopy, '\0'.repeat(9000));
     await sendLines(broker, app.queue, linesOf({ ...bulky, tenant: 'a' }), 'bulky');
     const letter = await app.nextDeadLetter();
     expect(letter.headers).toMatchObject({
@@ -97,10 +90,9 @@ if (broker.family !== 'embedded') {
 
 describe('a message too large to read', () => {
   const cases: [string, string, string][] = [['its body', '', 'x'.repeat(30_000)]];
-  // The embedded broker refuses these, and ActiveMQ and Artemis a head of that size.
-  if (broker.family !== 'embedded')
+  if (broker.headers.takesThousand)
     cases.push(['the count of its headers', linesOf(manyHeaders(995, '')), 'a']);
-  if (broker.family === 'rabbitmq') cases.push(['its head', `note:${'x'.repeat(1.5 * MIB)}\n`, 'a']);
+  if (broker.headers.takesMebibyte) cases.push(['its head', `note:${'x'.repeat(1.5 * MIB)}\n`, 'a']);
 
   it.each(cases)('for %s is reported, blocks nothing, and stays with the broker', async (_, lines, body) => {
     const app = await serveQueue(broker, undefined, { prefetch: 1 }, { maxFrameSize: 20_000 });
@@ -121,7 +113,7 @@ describe('a message too large to read', () => {
   });
 });
 
-if (broker.family === 'rabbitmq') {
+if (broker.traits.takesAmqpSenders) {
   describe('from an AMQP sender', () => {
     const headers = {
       timestamp: '2026-01-01T00:00:00Z',

@@ -19,7 +19,7 @@ it("settles a message whose sender gave it the headers of the broker's own", asy
   await expectNextToFlow(app);
 });
 
-if (broker.family === 'rabbitmq') {
+if (broker.traits.takesAmqpSenders) {
   it('reads any header of an AMQP sender', async () => {
     const [app, publish] = [await serveQueue(broker, undefined, { prefetch: 1 }), await amqpSender(broker)];
     const forgery = `\0\nMESSAGE\nsubscription:sub-1\n\nforged\0`;
@@ -31,7 +31,7 @@ if (broker.family === 'rabbitmq') {
   });
 }
 
-if (broker.family === 'activemq' || broker.family === 'artemis') {
+if (broker.traits.jmsListener) {
   describe('from a JMS sender', () => {
     const jms = useJmsPeer(broker);
 
@@ -42,7 +42,7 @@ if (broker.family === 'activemq' || broker.family === 'artemis') {
       await expectNextToFlow(app);
     });
 
-    if (broker.family !== 'activemq') return;
+    if (!broker.traits.takesAnyJmsPropertyName) return;
 
     it.each(['2', 'many', '300', '999999999'])(
       'reads a text whose content-length says %s',

@@ -2,41 +2,14 @@ import { describe, expect, it } from '@jest/globals';
 import { eventually, useBroker } from '../../support/index.js';
 import { failureOf } from '../nest/apps-and-clients.js';
 import { fail } from '../operations/recording-handlers.js';
-import { connectTo, leftIn, MIB, newQueue, serveQueue, type TextHeaders } from './queues-and-senders.js';
+import { connectTo, leftIn, MIB, newQueue, serveQueue } from './queues-and-senders.js';
 
 const broker = useBroker();
-
-const LONG = 'x'.repeat(256);
-/** What each broker would refuse by ending the session, would misread, or would never deliver. */
-const UNFIT: Record<typeof broker.family, TextHeaders[]> = {
-  embedded: [{ 'x-delay': 'soon' }, { expires: 'never' }],
-  rabbitmq: [
-    { CC: 'other' },
-    { [LONG]: 'v' },
-    { 'correlation-id': LONG },
-    { type: 'é'.repeat(128) },
-    { priority: '256' },
-    { expiration: '999999999999999' },
-    { 'reply-to': '/queue/' },
-    { 'x-message-ttl': 'soon' },
-  ],
-  activemq: [
-    { note: 'x'.repeat(10_300) },
-    { note: ':'.repeat(5200) },
-    { note: '€'.repeat(3500) },
-    { priority: '200' },
-    { JMSXGroupSeq: 'first' },
-    { AMQ_SCHEDULED_CRON: 'daily' },
-    { 'reply-to': '/queue/' },
-    { 'amq-msg-type': 'map' },
-  ],
-  artemis: [{ priority: '10' }, { _AMQ_INGRESS_TIMESTAMP: 'now' }, { AMQ_SCHEDULED_TIME: 'noon' }],
-};
 
 describe('a header that the broker cannot carry', () => {
   it('is refused by name, and the session goes on', async () => {
     const { emit, handler, mishaps } = await serveQueue(broker);
-    for (const headers of [...UNFIT[broker.family], { note: 'a\0b' }, { note: 'half \ud83d' }]) {
+    for (const headers of [...broker.headers.unfit, { note: 'a\0b' }, { note: 'half \ud83d' }]) {
       const error = await failureOf(emit('unfit', headers));
       expect(error.code).toMatch(/^STOMP_(TOO_LARGE|INVALID_MESSAGE)$/);
       expect(error.message).toContain(Object.keys(headers)[0]!.slice(0, 100));
@@ -48,7 +21,7 @@ describe('a header that the broker cannot carry', () => {
   it('is refused within a transaction, which can still commit', async () => {
     const [connection, queue] = [await connectTo(broker), newQueue()];
     const transaction = connection.begin();
-    for (const headers of UNFIT[broker.family]) {
+    for (const headers of broker.headers.unfit) {
       expect(() => transaction.send(queue, 'unfit', { headers })).toThrow(/[Hh]eader/);
     }
     transaction.send(queue, 'fit');

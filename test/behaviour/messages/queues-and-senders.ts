@@ -78,7 +78,7 @@ export async function sendLines(
   body: string | Buffer,
 ) {
   const peer = await RawPeer.connect(broker.url);
-  const type = broker.family === 'artemis' ? 'destination-type:ANYCAST\n' : '';
+  const type = broker.traits.hasRoutingTypes ? 'destination-type:ANYCAST\n' : '';
   const own = `destination:${queue}\n${type}persistent:true\nreceipt:sent\ncontent-length:${Buffer.byteLength(body)}\n`;
   peer.write(Buffer.concat([Buffer.from(`SEND\n${own}${lines}\n`), Buffer.from(body), Buffer.alloc(1)]));
   try {

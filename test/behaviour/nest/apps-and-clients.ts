@@ -8,7 +8,7 @@ import {
   type StompHandlerOptions,
   type StompOptions,
 } from '../../../lib/index.js';
-import { afterTest, RawPeer, startProxy, unique, type Frame, type Headers } from '../../support/index.js';
+import { afterTest, RawPeer, unique, type Frame, type Headers } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 
 type Handle = (data: any, context: StompContext) => unknown;
@@ -57,11 +57,7 @@ export function newClient(options: StompOptions): ClientStomp {
   return client;
 }
 
-export async function proxyTo(url: string) {
-  const proxy = await startProxy(url);
-  afterTest(() => proxy.close());
-  return proxy;
-}
+export { proxyTo } from '../../support/index.js';
 
 export const newQueue = () => `/queue/${unique('nest')}`;
 export const range = (length: number) => Array.from({ length }, (_, index) => index);

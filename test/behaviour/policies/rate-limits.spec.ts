@@ -34,18 +34,23 @@ class Partner {
   readonly accepted: number[] = [];
   refused = 0;
   private readonly times: number[] = [];
+  private calls = 0;
+
+  /** It also refuses call number `busyAtCall`, because a slow machine may never reach the limit. */
+  constructor(private readonly busyAtCall?: number) {}
 
   readonly call = async (n: number): Promise<void> => {
     const now = performance.now();
     const wait = (this.times.at(-20) ?? -Infinity) + PER - now;
-    if (wait > 0) this.refused++;
+    const isRefused = ++this.calls === this.busyAtCall || wait > 0;
+    if (isRefused) this.refused++;
     else {
       this.times.push(now);
       this.accepted.push(n);
     }
     await sleep(2);
     // As a Retry-After header does, it rounds up to a whole span.
-    if (wait > 0) throw new StompRetryAfterException(PER);
+    if (isRefused) throw new StompRetryAfterException(PER);
   };
 }
 
@@ -66,7 +71,7 @@ describe('a partner that limits its callers', () => {
   });
 
   it('gets the events of each key in order, through pauses', async () => {
-    const [queue, partner] = [await queueWith(70), new Partner()];
+    const [queue, partner] = [await queueWith(70), new Partner(21)];
     await serve(broker.url, onEvent(queue, partner.call, { orderBy: (n: number) => n % 7 }));
 
     await eventually(() => expect(partner.accepted).toHaveLength(70));

@@ -93,7 +93,7 @@ class JmsPeer {
     const { username, password } = new URL(broker.url);
     return {
       'broker.family': broker.family,
-      'broker.url': await broker.urlOf(broker.family === 'artemis' ? 'core' : 'openwire'),
+      'broker.url': await broker.urlOf(broker.traits.jmsListener!),
       'broker.login': decodeURIComponent(username),
       'broker.passcode': decodeURIComponent(password),
       'queue.prefix': this.jmsDestination(`/queue/${this.prefix}`).name,
@@ -103,7 +103,7 @@ class JmsPeer {
   /** Artemis's stock acceptor leaves /queue/ and /topic/ in the name, so without `jmsNames` JMS must say them too. */
   private jmsDestination(destination: string) {
     const name =
-      this.broker.name === 'artemis' && !this.jmsNames
+      this.broker.traits.keepsPrefixInName && !this.jmsNames
         ? destination
         : destination.replace(/^\/(queue|topic)\//, '');
     return { name, topic: destination.startsWith('/topic/') };

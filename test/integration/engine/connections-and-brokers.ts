@@ -7,7 +7,7 @@ import {
   type StompMessage,
   type StompSubscription,
 } from '../../../lib/engine/index.js';
-import { afterTest, ScriptedPeer, startProxy, unique, type Frame } from '../../support/index.js';
+import { afterTest, ScriptedPeer, unique, type Frame } from '../../support/index.js';
 import type { ScriptedPeerOptions, ScriptedSession } from '../../support/scripted-peer.js';
 import { PATIENCE } from '../../support/waiting.js';
 
@@ -39,11 +39,7 @@ export async function startBroker(options?: StompBrokerOptions): Promise<StompBr
   return broker;
 }
 
-export async function proxyTo(url: string): ReturnType<typeof startProxy> {
-  const proxy = await startProxy(url);
-  afterTest(() => proxy.close());
-  return proxy;
-}
+export { proxyTo } from '../../support/index.js';
 
 /** A connection to a fake broker, and that broker's end of it. */
 export async function scripted(script?: ScriptedPeerOptions, options?: StompConnectionOptions) {
