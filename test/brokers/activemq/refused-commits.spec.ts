@@ -11,7 +11,7 @@ import {
   onRequest,
   range,
   serve,
-} from '../../behaviour/nest/harness.js';
+} from '../../behaviour/nest/apps-and-clients.js';
 import { eventually, RawPeer, useBroker } from '../../support/index.js';
 
 const broker = useBroker();

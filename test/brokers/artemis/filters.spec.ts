@@ -19,7 +19,7 @@ import {
   proxyTo,
   range,
   serve,
-} from '../../behaviour/nest/harness.js';
+} from '../../behaviour/nest/apps-and-clients.js';
 import { useJmsPeer } from '../spring/jms-peer.js';
 import { addressOf, manage } from './management.js';
 

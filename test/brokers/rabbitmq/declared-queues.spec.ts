@@ -8,7 +8,7 @@ import {
   onRequest,
   openClient,
   watch,
-} from '../../behaviour/operations/harness.js';
+} from '../../behaviour/operations/recording-handlers.js';
 import {
   connect,
   INDIVIDUAL,
@@ -18,7 +18,7 @@ import {
   numbers,
   proxyTo,
   record,
-} from '../../integration/engine/harness.js';
+} from '../../integration/engine/connections-and-brokers.js';
 import { afterTest, eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 import { Operator } from './operator.js';

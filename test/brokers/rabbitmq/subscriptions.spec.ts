@@ -1,5 +1,5 @@
 import { describe, expect, it, jest } from '@jest/globals';
-import { emit, fail, onEvent } from '../../behaviour/operations/harness.js';
+import { emit, fail, onEvent } from '../../behaviour/operations/recording-handlers.js';
 import {
   connect,
   failure,
@@ -11,7 +11,7 @@ import {
   record,
   take,
   texts,
-} from '../../integration/engine/harness.js';
+} from '../../integration/engine/connections-and-brokers.js';
 import {
   afterTest,
   eventually,

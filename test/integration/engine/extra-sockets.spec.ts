@@ -4,7 +4,7 @@ import type { StompConnection } from '../../../lib/engine/index.js';
 import { eventually, ScriptedPeer } from '../../support/index.js';
 import type { Headers } from '../../support/peer.js';
 import type { FrameHook } from '../../support/scripted-peer.js';
-import { commands, connect, failure, ignoring, numbers, scripted } from './harness.js';
+import { commands, connect, failure, ignoring, numbers, scripted } from './connections-and-brokers.js';
 
 const RABBITMQ = { server: 'RabbitMQ/4.2.6' };
 const ARTEMIS = { server: 'ActiveMQ-Artemis/2.40.0' };

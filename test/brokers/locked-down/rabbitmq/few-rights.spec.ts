@@ -1,6 +1,12 @@
 import { describe, expect, it, jest } from '@jest/globals';
-import { emit, fail, onEvent, watch } from '../../../behaviour/operations/harness.js';
-import { connect, contents, failure, proxyTo, record } from '../../../integration/engine/harness.js';
+import { emit, fail, onEvent, watch } from '../../../behaviour/operations/recording-handlers.js';
+import {
+  connect,
+  contents,
+  failure,
+  proxyTo,
+  record,
+} from '../../../integration/engine/connections-and-brokers.js';
 import {
   afterTest,
   APP,
