@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, jest } from '@jest/globals';
 import { onEvent } from '../../behaviour/operations/recording-handlers.js';
 import { StompTransactional } from '../../../lib/index.js';
-import { afterTest, eventually, ScriptedPeer } from '../../support/index.js';
+import { afterTest, ScriptedPeer } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 import {
   commands,
