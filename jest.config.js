@@ -48,6 +48,7 @@ const declaredQueues = (name) => ({
 
 export default {
   testTimeout: 60_000,
+  testSequencer: '<rootDir>/scripts/jest/sequencer.cjs',
   // The tests mostly wait, so there is room for more workers than cores. Jest's default on two cores is one.
   maxWorkers: Math.max(4, availableParallelism()),
   projects: [

@@ -35,7 +35,7 @@ export function readArguments<Types extends FlagTypes>(
   const names = parsed.tokens.flatMap((token) => (token.kind === 'option' ? token.name : []));
   const repeated = names.find((name, index) => !types[name]!.multiple && names.indexOf(name) < index);
   if (repeated) throw usageError(`--${repeated} may be given only once.`);
-  return { flags: parsed.values as Flags<Types>, positionals: parsed.positionals };
+  return { flags: parsed.values, positionals: parsed.positionals };
 }
 
 /** Throws if a flag was given to a verb that does not take it. `verbsOf` lists the verbs that take each flag. */
