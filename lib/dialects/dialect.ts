@@ -35,6 +35,14 @@ export interface HandBackRules {
   readonly nackHeaders: StompHeaders;
 }
 
+/** For a broker that holds a burst of ACKs back. An UNSUBSCRIBE applies them, and a DISCONNECT drops them. */
+export interface HeldAckRules {
+  /** So many ACKs of a subscription are never held back. */
+  readonly safeCount: number;
+  /** How long it gets to apply them by itself, where an UNSUBSCRIBE would do harm. */
+  readonly waitMs: number;
+}
+
 /** For a broker that mixes up a topic and a queue of the same name, unless `hasSameNamedQueue` is set. */
 export interface SameNamedQueueRules {
   /** The queue that this subscription could read by mistake. */
@@ -46,6 +54,8 @@ export interface SameNamedQueueRules {
 export interface QueueResolution {
   /** The destination to write instead. */
   readonly address?: string;
+  /** True if the address follows from rights or from the queue's arguments, so that later sessions need it too. */
+  readonly isLasting?: boolean;
   /** Headers to add to a SEND. */
   readonly headers?: StompHeaders;
   /** Set if the frame must not be written at all. Says why. */
@@ -57,7 +67,11 @@ export interface QueueResolution {
 export interface ExistingQueueRules {
   /** True if the broker has refused a declaration that the other address would have avoided. */
   isRefusedDeclaration(brokerMessage: string): boolean;
+  /** True if the reason is that the account may not declare the queue. */
+  isForbiddenDeclaration(brokerMessage: string): boolean;
   isMissing(brokerMessage: string): boolean;
+  /** The other address of a queue that an operator may have declared. A SUBSCRIBE to it is refused if there is none. */
+  existingAddressOf(destination: string, headers?: StompHeaders): string | undefined;
   /** Messages with one key are resolved alike. Undefined if the destination is always used as written. */
   keyOf(message: OutgoingMessage): string | undefined;
   /** True for a copy that, without asking first, could be dropped, be stored less safely or end the session. */
@@ -120,6 +134,7 @@ export interface Dialect extends SendingRules {
   readonly acksByMessageId?: boolean;
   readonly byteWindow?: ByteWindowRules;
   readonly handBack?: HandBackRules;
+  readonly heldAcks?: HeldAckRules;
   readonly sameNamedQueues?: SameNamedQueueRules;
   readonly existingQueues?: ExistingQueueRules;
   /** Creates the subscription's queue so that it stays, where the broker may delete one that is empty and unread. */

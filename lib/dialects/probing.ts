@@ -40,6 +40,8 @@ export interface AccessQuestion {
   readonly isDeadLetterQueue?: boolean;
   /** True if the check may create a group's queue, as the subscription itself would. */
   readonly mayCreate?: boolean;
+  /** True if the connection has met queues that an operator has declared. */
+  readonly isLikelyDeclared?: boolean;
 }
 
 /** Whether that would work. It is also `ok` if the destination would be created on first use. */

@@ -31,13 +31,17 @@ export async function rabbitmqAccess(ask: Ask, question: AccessQuestion): Promis
   return readingExchange(ask, { ...question, ack: 'client-individual', prefetch: 1 });
 }
 
-async function sendingToQueue(ask: Ask, { destination, isDeadLetterQueue }: AccessQuestion): Promise<Access> {
+async function sendingToQueue(ask: Ask, question: AccessQuestion): Promise<Access> {
+  const { destination, isDeadLetterQueue, isLikelyDeclared } = question;
   const sending = await maySendToQueues(ask);
   if (sending.status !== 'ok') return accessOf(sending);
+  // Each refused question costs a login, so the one that is likely to settle it goes first.
+  const found = isLikelyDeclared ? await findQueue(ask, existingQueueAddress(destination)) : undefined;
+  if (found?.status === 'ok') return ACCESS_OK;
   const isPlain = PLAIN_QUEUE.test(destination);
   if (isPlain && isDeadLetterQueue && (await mayDeclareSimilar(ask, destination))) return ACCESS_OK;
   if (isPlain && (await mayDeclare(ask, destination)).status === 'ok') return ACCESS_OK;
-  const queue = await findQueue(ask, existingQueueAddress(destination));
+  const queue = found ?? (await findQueue(ask, existingQueueAddress(destination)));
   if (queue.status !== 'forbidden') return accessOf(queue);
   if (isPlain && isDeadLetterQueue) return { status: 'forbidden', reason: cannotVerify(destination, queue) };
   return { status: 'unknown', reason: 'Only an account that may read a queue can check that it exists.' };

@@ -35,7 +35,7 @@ export async function resolveDurableSubscription(ask: Ask, spec: SubscriptionSpe
     if (queue.status === 'missing' || (queue.isSilent && !(await isReadable(ask, address))))
       return AS_WRITTEN;
     if (queue.status === 'forbidden') return { refusal: queue.brokerMessage };
-    if (trial || queue.status === 'unknown') return { address };
+    if (trial || queue.status === 'unknown') return { address, isLasting: trial?.status === 'forbidden' };
     const binding = await mayBindToExchange(ask, destination, address);
     if (binding.status === 'missing') return { refusal: binding.brokerMessage };
     if (binding.status !== 'ok') return { address };

@@ -70,7 +70,7 @@ export async function declareOrUse(
   if (queueArguments.exclusive === 'true') return { status: 'ok', brokerMessage: '', resolution: AS_WRITTEN };
   const finding = findingOf(await declareQueue(ask, destination, queueArguments));
   const argument = differingArgument(finding.brokerMessage);
-  const asItIs = { address: existingQueueAddress(destination) };
+  const asItIs = { address: existingQueueAddress(destination), isLasting: true };
   if (argument === undefined)
     return { ...finding, resolution: finding.status === 'forbidden' ? asItIs : AS_WRITTEN };
   const resolution = argument in required ? { refusal: finding.brokerMessage } : asItIs;

@@ -25,7 +25,12 @@ const REFUSED_CONFIGURE =
 export const RABBITMQ_QUEUES: ExistingQueueRules = {
   isRefusedDeclaration: (brokerMessage) =>
     differingArgument(brokerMessage) !== undefined || REFUSED_CONFIGURE.test(brokerMessage),
+  isForbiddenDeclaration: (brokerMessage) => REFUSED_CONFIGURE.test(brokerMessage),
   isMissing: (brokerMessage) => brokerMessage.includes('NOT_FOUND - no queue'),
+  existingAddressOf(destination, headers = {}) {
+    const isShortLived = headers.exclusive === 'true' || headers['auto-delete'] === 'true';
+    return PLAIN_QUEUE.test(destination) && !isShortLived ? existingQueueAddress(destination) : undefined;
+  },
 
   keyOf(message) {
     const { destination, headers, deadLetterOf, retryOf } = message;

@@ -33,6 +33,8 @@ export const rabbitmqSubscribing = {
     placeholder: { destination: DIRECT_REPLIES, ack: 'auto' },
     nackHeaders: { requeue: 'true' },
   },
+  // A channel stops passing commands to a quorum queue while this many are unapplied (quorum_commands_soft_limit).
+  heldAcks: { safeCount: 32, waitMs: 200 },
   keepsMessages: (spec) =>
     EXCHANGE_PREFIX.test(spec.destination) ? hasDurableQueue(spec) : !isStream(spec.headers),
   groupQueueAddress: (topic, group) => addressOfQueue(groupQueueName(topic, group)),

@@ -187,7 +187,14 @@ export class StompConnection extends Emitter<StompConnectionEvents> {
   /** @internal Finds out whether a destination can be used, on a socket of its own. It never rejects. */
   async checkAccess(question: AccessQuestion): Promise<Access> {
     const { session } = this.#sessions;
-    return session?.open ? checkAccess(session.dialect, session.prober.ask, question) : NO_ANSWER;
+    if (!session?.open) return NO_ANSWER;
+    const isLikelyDeclared = this.#readsDeclaredQueues;
+    return checkAccess(session.dialect, session.prober.ask, { ...question, isLikelyDeclared });
+  }
+
+  /** @internal The address of `queue` that declares nothing, if this connection's own queues need such addresses. */
+  likelyAddressOf(queue: string): string | undefined {
+    return this.#readsDeclaredQueues ? this.dialect?.existingQueues?.existingAddressOf(queue) : undefined;
   }
 
   /** @internal Calls `listener` when the broker refuses a message whose receipt nobody awaits. */
@@ -211,6 +218,10 @@ export class StompConnection extends Emitter<StompConnectionEvents> {
   /** @internal */
   confirmed(start: (done: Done) => unknown): Promise<void> {
     return new Promise((resolve, reject) => start((error) => (error ? reject(error) : resolve())));
+  }
+
+  get #readsDeclaredQueues(): boolean {
+    return [...this.#sessions.subscribers.values()].some((subscriber) => subscriber.readsDeclaredQueue);
   }
 
   #warnOfPurges(): void {

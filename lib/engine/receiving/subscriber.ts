@@ -61,6 +61,10 @@ export class Subscriber {
     return this.subscription?.room ?? this.request.prefetch;
   }
 
+  get readsDeclaredQueue(): boolean {
+    return this.plan.lastingAddress !== undefined;
+  }
+
   async start(): Promise<void> {
     let stopListening!: () => void;
     const error = await new Promise<StompError | undefined>((resolve) => {
@@ -87,6 +91,7 @@ export class Subscriber {
   onDisconnect(error: StompError): void {
     if (this.isUnanswered) this.losses++;
     this.isUnanswered = false;
+    this.plan.noteLoss(error);
     this.plan.position = this.subscription?.position ?? this.plan.position;
     this.subscription = undefined;
     if (this.state === 'started') this.pendingSend?.fail(error);

@@ -44,6 +44,8 @@ export class SessionSubscription implements Receiver, MessageSource, WindowedSub
   readonly addedIds = new Set<string>();
   /** The messages that will get no ACK, on a broker that has to be handed them back. */
   readonly abandoned: StompHeaders[] = [];
+  /** How many ACKs and NACKs it has written. */
+  settlements = 0;
   /** True if one ACK settles all earlier messages. If not, `client` mode writes an ACK for each. */
   private readonly acksCumulatively: boolean;
   /** True where `auto` mode is made of our own ACKs, on a destination that keeps what has none. */
@@ -91,6 +93,11 @@ export class SessionSubscription implements Receiver, MessageSource, WindowedSub
   /** True if a message that gets no ACK returns to its queue. */
   get owesAcks(): boolean {
     return this.redelivers || this.acksOnArrival;
+  }
+
+  /** True if another consumer must not get later messages before this one's are back in their queue. */
+  get mayNeedOrder(): boolean {
+    return this.spec.isOrdered ?? this.unsettled.size > 0;
   }
 
   /** Stops writing ACKs, because brokers refuse or ignore those that follow an UNSUBSCRIBE. */
@@ -281,6 +288,7 @@ export class SessionSubscription implements Receiver, MessageSource, WindowedSub
     const headers = ackHeaders(this.info.version, message);
     if (this.dialect.acksByMessageId && 'id' in headers) headers.id = message['message-id']!;
     const all = extra ? { ...extra, ...headers } : headers;
+    this.settlements++;
     if (command === 'ACK') this.session.acks.write(all);
     else this.session.write(command, all);
   }

@@ -1,5 +1,5 @@
-import { aborted, finishesWithin, onAbort } from '../../common/waiting.js';
-import type { HandBackRules } from '../../dialects/dialect.js';
+import { aborted, finishesWithin, onAbort, sleep } from '../../common/waiting.js';
+import type { HandBackRules, HeldAckRules } from '../../dialects/dialect.js';
 import type { StompHeaders } from '../../protocol/frame.js';
 import { ackHeaders } from '../../protocol/negotiation.js';
 import { Confirmation } from './confirmation.js';
@@ -30,18 +30,42 @@ export function unsubscribe(
 }
 
 /**
- * Returns the unacknowledged messages and removes the reply addresses, where a DISCONNECT alone would do worse.
- * Returns a promise if that has to wait for the broker.
+ * Secures the ACKs, returns the other messages and removes the reply addresses, where a DISCONNECT alone would do
+ * worse. Returns a promise if that has to wait for the broker.
  */
-export function unsubscribeBeforeDisconnect(session: Session): Promise<void> | undefined {
-  if (!session.dialect.unsubscribesBeforeDisconnect) return undefined;
+export function unsubscribeBeforeDisconnect(session: Session): Promise<unknown> | undefined {
+  const { heldAcks, unsubscribesBeforeDisconnect } = session.dialect;
   const subscriptions = [...session.receivers.values()].filter((each) => each instanceof SessionSubscription);
+  if (heldAcks) return applyHeldAcks(session, subscriptions, heldAcks);
+  if (!unsubscribesBeforeDisconnect) return undefined;
   for (const subscription of subscriptions) if (subscription.owesAcks) subscription.unsubscribe();
   // These go last, because an account that may not delete an address is refused, which ends the session.
   session.acks.whenStored(() => {
     for (const subscription of subscriptions) removeReplyAddresses(subscription);
   });
-  return session.acks.isIdle ? undefined : new Promise((resolve) => session.acks.whenStored(resolve));
+  return session.acks.isIdle ? undefined : new Promise<void>((resolve) => session.acks.whenStored(resolve));
+}
+
+/**
+ * Only the receipt of an UNSUBSCRIBE confirms held ACKs. But that frame also lets a standby consumer overtake the
+ * messages that are still here. So a subscription that keeps an order stays, and the broker is given time instead.
+ */
+function applyHeldAcks(
+  session: Session,
+  subscriptions: readonly SessionSubscription[],
+  { safeCount, waitMs }: HeldAckRules,
+): Promise<unknown> | undefined {
+  const atRisk = subscriptions.filter((each) => each.redelivers && each.settlements > safeCount);
+  if (atRisk.length === 0) return undefined;
+  const open = atRisk.filter((each) => each.open);
+  for (const subscription of subscriptions) if (subscription.owesAcks) subscription.close();
+  const waits = open.filter((each) => !each.mayNeedOrder).map((each) => unsubscribe(each, {}, undefined));
+  if (waits.length < open.length) {
+    const acksRead = new Confirmation(session, 'the last acknowledgements').roundTrip().wait();
+    waits.push(acksRead.then(() => sleep(waitMs)));
+  }
+  // A subscription that was ending already may still be waiting for its turn.
+  return Promise.allSettled([...waits, session.handingBack]);
 }
 
 function removeReplyAddresses(subscription: SessionSubscription): void {

@@ -71,8 +71,12 @@ function createJournal(
 ): CrashJournal | undefined {
   const queue = config.crashJournal;
   if (queue === undefined) return undefined;
-  const write = async (record: object): Promise<void> =>
-    publisher.confirm(toOutgoing(queue, JSON.stringify(record), {}, connection.settings.maxFrameSize));
+  const write = async (record: object): Promise<void> => {
+    const address = journalReader.addressOf(queue);
+    return publisher.confirm(
+      toOutgoing(address, JSON.stringify(record), {}, connection.settings.maxFrameSize),
+    );
+  };
   return new CrashJournal(queue, journalReader, write, (error) => {
     const problem = `maxCrashes cannot count the crashes of ${labelOf(config)}, for which it needs ${queue}`;
     reporter.warnOnce(problem, messageOf(error));

@@ -76,7 +76,7 @@ export function createServices(
     events: new EventSender(codec, telemetry, (message, done) => publisher.send(message, done)),
     budget: new InflationBudget(),
     isolation: new Isolation(),
-    journalReader: new JournalReader(options),
+    journalReader: new JournalReader(options, (queue) => connection.likelyAddressOf(queue)),
     gate: new StartGate(onGateOpen),
   };
 }

@@ -1,6 +1,7 @@
 import { expect, it } from '@jest/globals';
 import { StompRecordBuilder } from '../../../lib/index.js';
 import { emit, fail, onEvent, watch } from '../../behaviour/operations/recording-handlers.js';
+import { connect, contents } from '../../integration/engine/connections-and-brokers.js';
 import { unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 
@@ -51,4 +52,26 @@ it("a group's queue can be a quorum queue", async () => {
   await emit(client, topic, 'shared');
   expect((await handler.next()).data).toBe('shared');
   await expect(watch(broker.url, `/queue/Consumer.billing.${topic.slice(7)}`)).rejects.toThrow('quorum');
+});
+
+it.each([
+  ['a close', false],
+  ['a close with messages in hand', false],
+  ['a close that overtakes an unsubscribe', true],
+])('%s keeps a burst of acks', async (title, unsubscribes) => {
+  const [queue, connection] = [`/queue/${unique('quorum')}`, await connect({ url: broker.url })];
+  const kept = title.endsWith('in hand') ? ['kept'] : [];
+  const bodies = [...Array<string>(200).fill('done'), ...kept];
+  const subscription = await connection.subscribe(queue, {
+    ack: 'client-individual',
+    prefetch: 300,
+    headers,
+  });
+  await Promise.all(bodies.map((body) => connection.send(queue, body, { headers })));
+  const messages = await Promise.all(bodies.map(() => subscription.receive()));
+
+  for (const message of messages.slice(0, 200)) message.ack();
+  await Promise.all([unsubscribes && subscription.unsubscribe(), connection.close()]);
+
+  expect(await contents(await connect({ url: broker.url }), `/amq${queue}`)).toEqual(kept);
 });

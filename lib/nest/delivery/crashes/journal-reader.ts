@@ -15,6 +15,8 @@ const MAX_TRIES = 5;
 class Reading {
   startedAt = Infinity;
   failures = 0;
+  /** True if its last try used the address that declares nothing. */
+  assumedQueue = false;
   resolve!: (runs: RunStarted[]) => void;
   reject!: (error: unknown) => void;
   readonly runs = new Promise<RunStarted[]>((resolve, reject) => Object.assign(this, { resolve, reject }));
@@ -31,12 +33,24 @@ export class JournalReader {
   /** The readings of the next round, by queue. */
   private readonly pending = new Map<string, Reading[]>();
   private readonly untidy = new Set<string>();
+  /** The addresses that declare nothing, of the journals whose last reading has shown that they exist. */
+  private readonly addresses = new Map<string, string>();
+  private expectsDeclaredJournals = true;
   private readonly closing = new AbortController();
   private rounds: Promise<void> | undefined;
   private tidyTimer: NodeJS.Timeout | undefined;
 
-  constructor(private readonly options: StompConnectionOptions) {
+  /** `likelyAddressOf` spares the probes of a plain name, which cost several logins for each declared queue. */
+  constructor(
+    private readonly options: StompConnectionOptions,
+    private readonly likelyAddressOf: (queue: string) => string | undefined,
+  ) {
     setMaxListeners(0, this.closing.signal);
+  }
+
+  /** Where to write the records of `queue`. */
+  addressOf(queue: string): string {
+    return this.addresses.get(queue) ?? queue;
   }
 
   /** The unfinished runs in `queue`, from a reading that began at the time `asOf` or later. */
@@ -105,7 +119,7 @@ export class JournalReader {
     const hasRefusal = failures.some(({ error }) => error.code === 'STOMP_REFUSED');
     for (const { reading, error } of failures) {
       const isFinal = hasRefusal ? error.code === 'STOMP_REFUSED' : ++reading.failures >= MAX_TRIES;
-      if (isFinal) reading.reject(error);
+      if (isFinal && !reading.assumedQueue) reading.reject(error);
       else this.schedule(reading);
     }
     return failures.length > 0 && !hasRefusal;
@@ -116,12 +130,25 @@ export class JournalReader {
     readings: Reading[],
     connection: StompConnection,
   ): Promise<{ reading: Reading; error: StompError }[]> {
-    for (const reading of readings) reading.startedAt = performance.now();
+    const { queue, failures } = readings[0]!;
+    const likely = this.likelyAddressOf(queue);
+    const mayAssume = failures === 0 && (this.expectsDeclaredJournals || this.addresses.has(queue));
+    const address = (mayAssume && likely) || queue;
+    for (const reading of readings) {
+      reading.startedAt = performance.now();
+      reading.assumedQueue = address !== queue;
+    }
     try {
-      const runs = await readJournal(connection, readings[0]!.queue, this.closing.signal);
+      const runs = await readJournal(connection, address, this.closing.signal);
+      if (likely) this.addresses.set(queue, likely);
       for (const reading of readings) reading.resolve(runs);
       return [];
     } catch (error) {
+      if ((error as StompError).code === 'STOMP_REFUSED') {
+        // The plain name then creates the journal, or says why it cannot.
+        this.addresses.delete(queue);
+        this.expectsDeclaredJournals = false;
+      }
       return readings.map((reading) => ({ reading, error: error as StompError }));
     }
   }

@@ -60,6 +60,33 @@ describe('an account that may not configure', () => {
     expect(log.filter((line) => line.startsWith('error'))).toEqual([]);
   });
 
+  it('subscribes to many queues without a login for each, at first and after a cut', async () => {
+    const [queues, proxy] = [Array.from({ length: 8 }, () => unique()), await proxyTo(asApp())];
+    await declareQueues(broker, ...queues);
+    let logins = 0;
+    const connection = await connect({
+      url: proxy.url,
+      trace: (_, { command }) => void (command === 'CONNECTED' && logins++),
+    });
+    const subscriptions = await Promise.all(queues.map((queue) => connection.subscribe(`/queue/${queue}`)));
+    expect(logins).toBe(2);
+
+    const reconnects = record(connection, 'reconnect');
+    proxy.cut();
+    await eventually(() => expect(reconnects).toHaveLength(1));
+    await eventually(() => expect(subscriptions.every(({ active }) => active)).toBe(true));
+    expect(logins).toBe(3);
+  });
+
+  it('is told which of its first subscriptions has no queue, and keeps the others', async () => {
+    const [queues, connection] = [[unique(), unique(), unique()], await connect({ url: asApp() })];
+    await declareQueues(broker, queues[0], queues[2]);
+    const [first, missing, last] = queues.map((queue) => connection.subscribe(`/queue/${queue}`));
+
+    expect((await failure(missing)).message).toMatch(/no queue.*may not create it/);
+    await eventually(async () => expect([(await first).active, (await last).active]).toEqual([true, true]));
+  });
+
   it('is refused a send to a missing queue, until that is declared', async () => {
     const [queue, connection] = [unique(), await connect({ url: asApp() })];
     expect((await failure(connection.send(`/queue/${queue}`))).message).toMatch(
