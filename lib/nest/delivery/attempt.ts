@@ -31,6 +31,8 @@ export class Attempt implements CallOwner, Verdict, RunningAttempt, InvokingAtte
   isCancelled = false;
   /** True if it was cancelled without a failure, because the message has left its batch. */
   isWithdrawn = false;
+  /** True once its signal has been aborted, as by the loss of its connection. */
+  isAborted = false;
   private readonly calls: HandlerCall[];
   private stillRunning: number;
   // The usual attempt needs none of these, so each is made on first use.
@@ -118,6 +120,7 @@ export class Attempt implements CallOwner, Verdict, RunningAttempt, InvokingAtte
   }
 
   abort(reason: StompError): void {
+    this.isAborted = true;
     (this.attemptSignal ??= new AttemptSignal()).abort(reason);
   }
 

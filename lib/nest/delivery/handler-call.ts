@@ -18,6 +18,7 @@ export interface CallOwner {
   readonly completion: Completion;
   readonly hasEnded: boolean;
   readonly isWithdrawn: boolean;
+  readonly isAborted: boolean;
   /** Resolves when the broker has confirmed the attempt's emits. Undefined if it has made none. */
   readonly pendingEmits: Promise<void> | undefined;
   decide(call: HandlerCall, decision: Decision): void;

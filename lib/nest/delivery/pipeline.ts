@@ -92,7 +92,10 @@ function order(
   const track = batcher?.members.track;
   if (key !== undefined && !isSequential) {
     const { pattern } = eventHandlers[0] ?? requestHandlers[0]!;
-    const keyOf = typeof key === 'string' ? keyInHeader(key) : keyInPayload(key, pattern, payloads);
+    const keyOf =
+      typeof key === 'string'
+        ? keyInHeader(key)
+        : keyInPayload(key, pattern, payloads, config.retry.attempts);
     return orderBy(keyOf, track ?? oneAtATime(), () => void reporter.logger.warn(noKeysWarning(config)));
   }
   if (track)

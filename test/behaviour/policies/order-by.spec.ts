@@ -133,6 +133,20 @@ it('keeps the order of arrival behind a deserializer of uneven speed', async () 
   await eventually(() => expect(runs).toEqual([0, 1]));
 });
 
+it('asks a deserializer that has hung again, and keeps the order', async () => {
+  const [queue, runs] = [newQueue(), [] as number[]];
+  let calls = 0;
+  const deserialize = (body: Buffer) =>
+    ++calls === 1 ? deferred().promise : { data: JSON.parse(String(body)) };
+  const { client } = await serve(
+    { url: broker.url, deserializer: { deserialize } },
+    onEvent(queue, ({ n }) => runs.push(n), { orderBy, timeout: 200 }),
+  );
+  for (const n of range(2)) client.emit(queue, { key: 'a', n });
+
+  await eventually(() => expect(runs).toEqual([0, 1]));
+});
+
 it('dead-letters an event whose key cannot be read', async () => {
   const queue = newQueue();
   const { client } = await serve(

@@ -18,6 +18,7 @@ import { trace } from '@opentelemetry/api';
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node';
 import { IsPositive } from 'class-validator';
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { catchError, EMPTY, tap, throwError } from 'rxjs';
 import { z } from 'zod';
 import { defineEvent, type StompPayload } from '../../../lib/contracts/index.js';
@@ -40,11 +41,12 @@ import {
   newQueue,
   onEvent,
   onRequest,
+  proxyTo,
   range,
   sendRaw,
   serve,
 } from '../../behaviour/nest/harness.js';
-import { afterTest, deferred, eventually, useBroker } from '../../support/index.js';
+import { afterTest, deferred, eventually, unique, useBroker } from '../../support/index.js';
 
 const broker = useBroker();
 const of = (size: number) => ({ batch: { size, wait: 3_600_000 } });
@@ -261,6 +263,90 @@ it('works for a function that was given to addHandler()', async () => {
   for (const text of ['a', 'b']) await sendRaw(broker.url, queue, text, { 'content-type': 'text/plain' });
 
   expect(await called.promise).toEqual(['a', 'b']);
+});
+
+it('messages that hang in a guard do not keep their seats from the others', async () => {
+  const [queue, called, released] = [newQueue(), deferred<number[]>(), deferred<boolean>()];
+  const guard = UseGuards({ canActivate: (host) => host.switchToRpc().getData() >= 2 || released.promise });
+  const { client } = await serve(broker.url, onEvent(queue, called.resolve, of(2), guard));
+  for (const n of range(4)) client.emit(queue, n);
+
+  expect(await called.promise).toEqual([2, 3]);
+  released.resolve(true);
+});
+
+it('a message that goes back to the broker at shutdown is not overtaken by the rest of its batch', async () => {
+  const [queue, started, closing, stored] = [newQueue(), deferred(), deferred(), [] as number[]];
+  const insert = async (items: number[]) => {
+    started.resolve();
+    await closing.promise;
+    if (items.includes(1)) fail();
+    stored.push(...items);
+  };
+  const { client, server } = await serve(broker.url, onEvent(queue, insert, { ...of(4), concurrency: 1 }));
+  for (const n of range(4)) client.emit(queue, n);
+  await started.promise;
+  const closed = server.close();
+  closing.resolve();
+  await closed;
+
+  expect(stored).toEqual([0]);
+  expect(await leftIn(broker.url, queue)).toEqual(['1', '2', '3']);
+});
+
+it('the breaker closes again after an outage in which a guard has failed ordered messages', async () => {
+  const [queue, stored, allSeated] = [newQueue(), [] as number[], deferred()];
+  let [isDown, seated] = [true, 0];
+  const guard = UseGuards({
+    async canActivate() {
+      if (++seated === 10) allSeated.resolve();
+      await allSeated.promise;
+      return !isDown || fail('down');
+    },
+  });
+  const options = { batch: { size: 10, wait: 200 }, concurrency: 1, breaker: { delay: 20, maxDelay: 20 } };
+  const { client, server } = await serve(
+    { url: broker.url, retry: { delay: 100 } },
+    onEvent(queue, (items) => stored.push(...items), options, guard),
+  );
+  for (const n of range(10)) client.emit(queue, n);
+  await eventually(() => expect(server.stats()[0].state).toBe('paused'));
+  isDown = false;
+
+  await eventually(() => expect(stored).toEqual(range(10)));
+});
+
+it("a plain topic's messages that wait through a lost connection get a signal that is not aborted", async () => {
+  const [topic, stored, proxy] = [`/topic/${unique('nest')}`, [] as number[], await proxyTo(broker.url)];
+  const insert = (items: number[], contexts: any) => {
+    for (const context of contexts as StompContext[]) context.getSignal().throwIfAborted();
+    stored.push(...items);
+  };
+  const { server } = await serve({ url: proxy.url, retry: false }, onEvent(topic, insert, of(2)));
+  const [producer, reconnected] = [newClient({ url: broker.url }), deferred<unknown>()];
+  server.on('reconnect', reconnected.resolve);
+  await last(producer.emit(topic, 0));
+  await eventually(() => expect(server.stats()[0].waiting).toBe(1));
+  proxy.cut();
+  await reconnected.promise;
+  await eventually(() => expect(server.stats()[0].state).toBe('active'));
+  for (const n of [1, 2]) await last(producer.emit(topic, n));
+
+  await eventually(() => expect(stored.toSorted()).toEqual([0, 1, 2]));
+});
+
+it("what a rateLimit function sends has the propagated headers of its call's first message", async () => {
+  const [queue, output] = [newQueue(), newQueue()];
+  const rateLimit = () => last(client.emit(output, 'permit'));
+  const guard = UseGuards({
+    // The last message to arrive is the one that sets the call off.
+    canActivate: (host) => host.switchToRpc().getData() === 'a' || sleep(20, true),
+  });
+  const controller = onEvent(queue, () => undefined, { ...of(2), rateLimit }, guard);
+  const { client } = await serve({ url: broker.url, propagate: ['tenant'] }, controller);
+  for (const tenant of ['a', 'b']) client.emit(queue, forTenant(tenant));
+
+  expect((await firstIn(broker.url, output)).headers.tenant).toBe('a');
 });
 
 describe('start-up', () => {

@@ -41,7 +41,7 @@ export class BatchCaller {
     return new Promise((resolve) => {
       // After a blocked event loop, the answers that have arrived meanwhile are read first.
       const onTimeout = (): void => void setImmediate(resolve, { kind: 'timedOut' });
-      const timer = this.timeout === undefined ? undefined : setTimeout(onTimeout, this.timeout);
+      const timer = this.timeout === undefined ? undefined : setTimeout(onTimeout, this.timeout).unref();
       const work = (): Promise<unknown> => this.telemetry.processBatch(messages, () => invoke(arrivals));
       scope
         .runInAsyncScope(() => withPropagatedHeaders(headers, work))

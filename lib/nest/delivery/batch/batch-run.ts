@@ -4,7 +4,7 @@ import { temporaryFailure, type Failure } from '../../context/failure.js';
 import { retryAfterOf } from '../../context/retry-after.exception.js';
 import type { Breaker } from '../breaker/breaker.js';
 import type { Delivery } from '../delivery.js';
-import type { Next } from '../step.js';
+import type { Done, Next } from '../step.js';
 import type { Throttle } from '../throttle/throttle.js';
 import type { BatchCaller, CallOutcome } from './batch-caller.js';
 import type { Arrival, Member } from './member.js';
@@ -54,12 +54,15 @@ export class BatchRun {
         hasHadTurn = true;
         void this.call(this.stillRunnable(part)).then(done);
       };
-      const ticket = ticketFor(part[0]!.member.delivery);
-      throttle.wait(throttle.count(call))(ticket, (failure) => {
+      const oldest = part[0]!.member.delivery;
+      const ticket = ticketFor(oldest);
+      const done: Done = (failure) => {
         if (!hasHadTurn) for (const arrival of part) leaveWithoutTurn(arrival, failure);
         else if (failure) throttle.noteFailure(ticket, failure);
         resolve();
-      });
+      };
+      // A `rateLimit` function gets the oldest message, so what it sends has that message's propagated headers.
+      oldest.enter(() => throttle.wait(throttle.count(call))(ticket, done));
     });
   }
 
@@ -143,7 +146,8 @@ export class BatchRun {
       const { member } = arrival;
       const { blocker, delivery } = member;
       if (arrival.call.attempt.hasEnded) return false;
-      if (delivery.isSettled) withdraw(arrival, 'its connection was lost');
+      // A plain topic's message outlives its connection, but needs a new attempt with a signal that is not aborted.
+      if (delivery.isSettled || arrival.call.attempt.isAborted) withdraw(arrival, 'its connection was lost');
       else if (this.services.breaker?.turnsBack(delivery)) withdraw(arrival, 'the breaker has opened');
       else if (blocker && !runnable.has(blocker))
         withdraw(arrival, 'an earlier message of its key has yet to succeed');

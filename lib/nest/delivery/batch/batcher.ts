@@ -91,10 +91,8 @@ export class Batcher {
   dispatchSoon(): void {
     if (this.isDispatchPlanned) return;
     this.isDispatchPlanned = true;
-    setImmediate(() => {
-      this.isDispatchPlanned = false;
-      this.dispatch();
-    });
+    // Not in the asynchronous context of whichever message happens to ask first.
+    this.services.origin.runInAsyncScope(() => setImmediate(() => this.dispatch()));
   }
 
   private waitForSeat(member: Member, next: Next, done: Done): void {
@@ -104,10 +102,10 @@ export class Batcher {
     if (delivery.isSettled) return done();
     const leave: Done = (failure) => {
       this.vacate(member);
+      if (member.previous) delivery.order = 'queued';
       if (failure || delivery.isSettled) return done(failure);
       // It has been withdrawn from its batch, which is no attempt.
       delivery.hasRun = hasRun;
-      delivery.order &&= 'queued';
       this.waitForSeat(member, next, done);
     };
     const othersWait = this.waiting.size > 0;
@@ -169,6 +167,7 @@ export class Batcher {
   }
 
   private dispatch(): void {
+    this.isDispatchPlanned = false;
     this.offerSeats();
     for (let batch; this.running < this.config.concurrency && (batch = this.nextToRun());) {
       this.start(batch);
@@ -191,6 +190,9 @@ export class Batcher {
       if (!batch.isComplete && !isClosing) continue;
       if (batch.hasStragglers) return void batch.waitForStragglers();
       if (batch.hasArrivals) return batch;
+      // All its messages hang in a guard or a pipe, so their seats go to others.
+      this.close(batch);
+      this.dispatchSoon();
     }
     return undefined;
   }

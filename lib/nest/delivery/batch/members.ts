@@ -25,7 +25,9 @@ export class Members {
     if (key !== undefined) this.link(member, key);
     next(delivery, (failure) => {
       this.byDelivery.delete(delivery);
-      if (key !== undefined) this.unlink(member, key);
+      // One that goes back to the broker at shutdown stays linked, so that no later one of its key runs before it.
+      const isHandedBack = delivery.isDraining && delivery.state === 'released';
+      if (key !== undefined && !isHandedBack) this.unlink(member, key);
       done(failure);
     });
   };

@@ -145,6 +145,8 @@ export class Breaker {
           if (!isMoved && this.givesUp(delivery)) return { ...failure, action: 'dead-letter' };
         }
       }
+      // In a batch, a message can fail behind an earlier one of its key. As a probe, it would never get its turn.
+      if (delivery.order === 'queued' && !delivery.isSettled) continue;
       if (this.isOpen && !delivery.isSettled) await this.prober.wait(delivery);
       if (this.isOpen && !delivery.isSettled && copies.timeUntilOverdue(delivery) === 0)
         await copies.handBack(delivery, `The open breaker of ${labelOf(this.config)}`);

@@ -1,4 +1,4 @@
-import { Sequence, whenReady, type Eventually } from '../../../common/sequence.js';
+import { isPending, Sequence, whenReady, type Eventually } from '../../../common/sequence.js';
 import { messageOf, quote, StompError } from '../../../protocol/error.js';
 import { ReadOnlyRun } from '../../context/handler-run.js';
 import { StompContext } from '../../context/stomp.context.js';
@@ -8,6 +8,8 @@ import type { PayloadReader } from '../payload-reader.js';
 import { Semaphore } from '../semaphore.js';
 import type { Done, Next, Step } from '../step.js';
 import { refusePromise } from '../user-functions.js';
+
+const MAX_KEY_ATTEMPTS = 3;
 
 /** Gives a message's key, or `undefined` for a message that has no place in any order. */
 export type KeyReader = (delivery: Delivery) => Eventually<string | undefined>;
@@ -81,9 +83,22 @@ export function keyInPayload(
   read: MessageFunction<unknown>,
   pattern: string,
   payloads: PayloadReader,
+  attempts: number,
 ): KeyReader {
+  /** A deserializer that hangs uses an attempt. Later messages must wait for the key, so it gets only a few. */
+  function peek(delivery: Delivery): Eventually<unknown> {
+    const payload = payloads.peek(delivery);
+    if (!isPending(payload)) return payload;
+    return payload.catch((error: StompError) => {
+      const isLast = delivery.attempt >= Math.min(attempts, MAX_KEY_ATTEMPTS) || delivery.isSettled;
+      if (error.code !== 'STOMP_TIMEOUT' || isLast) throw error;
+      delivery.attempt++;
+      return peek(delivery);
+    });
+  }
+
   return (delivery) =>
-    whenReady(payloads.peek(delivery), (payload) => {
+    whenReady(peek(delivery), (payload) => {
       try {
         return toKey(
           read(payload, new StompContext([delivery.message, pattern], new ReadOnlyRun(delivery.attempt))),
