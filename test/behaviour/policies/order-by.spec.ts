@@ -2,7 +2,17 @@ import { expect, it } from '@jest/globals';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { StompRecordBuilder, type StompContext } from '../../../lib/index.js';
 import { deferred, eventually, useBroker } from '../../support/index.js';
-import { fail, firstIn, last, newClient, newQueue, onEvent, proxyTo, range, serve } from '../nest/harness.js';
+import {
+  fail,
+  firstIn,
+  last,
+  newClient,
+  newQueue,
+  onEvent,
+  proxyTo,
+  range,
+  serve,
+} from '../nest/apps-and-clients.js';
 
 const broker = useBroker();
 

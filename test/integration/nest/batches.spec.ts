@@ -45,7 +45,7 @@ import {
   range,
   sendRaw,
   serve,
-} from '../../behaviour/nest/harness.js';
+} from '../../behaviour/nest/apps-and-clients.js';
 import { afterTest, deferred, eventually, unique, useBroker } from '../../support/index.js';
 
 const broker = useBroker();

@@ -1,1 +1,0 @@
-export * from './queues-and-senders.js';

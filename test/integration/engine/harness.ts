@@ -1,1 +1,0 @@
-export * from './connections-and-brokers.js';
