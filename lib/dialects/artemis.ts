@@ -24,7 +24,7 @@ const UNEXPLAINED = new Map([
 ]);
 const NO_SUCH_ADDRESS = 'AMQ339001';
 const MISSING_ADDRESS_ADVICE =
-  'Declare it on the broker, or turn on auto-create-addresses and auto-create-queues.';
+  'Declare it on the broker, or turn on auto-create-addresses and auto-create-queues. If it is declared without /queue/ or /topic/, set the option jmsNames.';
 const MISSING_REPLY_ADDRESS_ADVICE = `Each caller creates its own reply address, so the address setting auto-create-addresses must be on for ${REPLIES}#.`;
 const QUEUE_DELETED = /^consumer with ID .* disconnected by server$/;
 /** Errors about a SEND, an ACK or the connection. Any other that has no `receipt-id` refuses a SUBSCRIBE. */

@@ -8,7 +8,7 @@ export const USAGE = `Usage: stomp-dlq <list|replay|drop> <queue> [options]
 
   stomp-dlq list /queue/orders.dlq
   stomp-dlq replay /queue/orders.dlq --reason ECONNREFUSED --since 2h --rate 200
-  stomp-dlq replay /queue/orders.dlq --id 4f1c --body-file fixed.json
+  stomp-dlq replay /queue/orders.dlq --id uz8OCadt11R76zAq.2tw --body-file fixed.json
 
 Filters (a dead letter must pass all):
       --id <id>             its id; may be repeated
