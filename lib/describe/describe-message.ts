@@ -1,6 +1,6 @@
 import { payloadSchemaOf, type StompContract } from '../contracts/contract.js';
 import type { StandardSchema } from '../contracts/standard-schema.js';
-import type { Handler } from '../nest/delivery/handler-config.js';
+import type { Handler } from '../nest/delivery/subscription-config.js';
 import { payloadDecoratorSchemaOf } from '../nest/nest-internals.js';
 import { messageOf } from '../protocol/error.js';
 import type { StompMessageDescription, StompSchemaDescription } from './description.js';

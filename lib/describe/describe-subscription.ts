@@ -1,6 +1,10 @@
 import { nominalDelay } from '../common/backoff.js';
 import { impliedGroupQueue, impliedRetryQueues, REPLY_ADDRESSES } from '../dialects/implied-names.js';
-import { LONG_RETRY_DELAY_MS, type Handler, type HandlerConfig } from '../nest/delivery/handler-config.js';
+import {
+  LONG_RETRY_DELAY_MS,
+  type Handler,
+  type SubscriptionConfig,
+} from '../nest/delivery/subscription-config.js';
 import { describeHandledMessage } from './describe-message.js';
 import type {
   StompHandlerDescription,
@@ -11,7 +15,7 @@ import type {
 /** A schedule that still grows after this many retries is described as one that may use any delay. */
 const MAX_LISTED_DELAYS = 1000;
 
-export function describeSubscription(config: HandlerConfig): StompSubscriptionDescription {
+export function describeSubscription(config: SubscriptionConfig): StompSubscriptionDescription {
   const { destination, group, selector, deadLetter, crashJournal, eventHandlers, requestHandlers } = config;
   const delays = longDelaysOf(config);
   const delayQueues = impliedRetryQueues(config, delays);
@@ -45,7 +49,7 @@ function describeHandler(handler: Handler, kind: 'event' | 'request'): StompHand
   };
 }
 
-function resolvedOptionsOf(config: HandlerConfig): StompResolvedOptions {
+function resolvedOptionsOf(config: SubscriptionConfig): StompResolvedOptions {
   const { prefetch, concurrency, headers, timeout, orderBy, breaker, maxCrashes, rateLimit, batch } = config;
   const { attempts, delay, multiplier, maxDelay, schedule, inProcess } = config.retry;
   return {
@@ -60,7 +64,7 @@ function resolvedOptionsOf(config: HandlerConfig): StompResolvedOptions {
 }
 
 /** The waits that are long enough to be spent on the broker. Undefined if they cannot be listed. */
-function longDelaysOf({ retry, isSequential, group, maxHold }: HandlerConfig): number[] | undefined {
+function longDelaysOf({ retry, isSequential, group, maxHold }: SubscriptionConfig): number[] | undefined {
   // An ordered event waits in the process. With `orderBy`, an event that has no key is not ordered.
   if (isSequential || retry.inProcess || retry.attempts === 1 || retry.maxDelay < LONG_RETRY_DELAY_MS)
     return [];

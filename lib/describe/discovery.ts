@@ -2,7 +2,7 @@ import type { INestApplicationContext } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { StompError } from '../protocol/error.js';
 import { ClientStomp } from '../nest/client/client-stomp.js';
-import type { HandlerConfig } from '../nest/delivery/handler-config.js';
+import type { SubscriptionConfig } from '../nest/delivery/subscription-config.js';
 import { declaredHandlersOf } from '../nest/module/declared-handlers.js';
 import { StompRegistry } from '../nest/module/registry.js';
 import { strategiesOf } from '../nest/nest-internals.js';
@@ -12,7 +12,7 @@ import type { TransportSettings } from '../nest/settings.js';
 /** One connection of an application, with the subscriptions that its server would run. */
 export interface DiscoveredConnection {
   readonly settings: TransportSettings;
-  readonly subscriptions: readonly HandlerConfig[];
+  readonly subscriptions: readonly SubscriptionConfig[];
 }
 
 /** Finds the connections of an application, started or not. Throws whatever `listen()` would say of its options. */

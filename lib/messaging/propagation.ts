@@ -6,9 +6,12 @@ import { quote } from '../protocol/error.js';
 import { setHeader, type StompHeaders } from '../protocol/frame.js';
 import * as transportHeaders from '../protocol/transport-headers.js';
 
-const OWN_HEADERS: readonly unknown[] = [transportHeaders, transportHeaders.FAILURE_HEADERS].flatMap(Object.values);
+const OWN_HEADERS: readonly unknown[] = [transportHeaders, transportHeaders.FAILURE_HEADERS].flatMap(
+  Object.values,
+);
 /** The headers that describe the body, the trace context, and the families of headers that copies add. */
-const OWN_HEADER_FAMILIES = /^(?:content[-_]?(?:type|encoding)|trace(?:parent|state))$|^x-(?:original|dlq|packed)-/i;
+const OWN_HEADER_FAMILIES =
+  /^(?:content[-_]?(?:type|encoding)|trace(?:parent|state))$|^x-(?:original|dlq|packed)-/i;
 
 /** Made on first use, so that a program without `propagate` has none. */
 let storage: AsyncLocalStorage<StompHeaders | undefined> | undefined;
@@ -46,14 +49,4 @@ export function propagatedHeaders(): StompHeaders | undefined {
 export function withPropagatedHeaders<T>(headers: StompHeaders | undefined, work: () => T): T {
   if (headers === propagatedHeaders()) return work();
   return (storage ??= new AsyncLocalStorage()).run(headers, work);
-}
-
-/** For work on several messages, which one of them has started: keeps the headers that all of them agree on. */
-export function withCommonHeaders<T>(ofMessages: readonly StompHeaders[], work: () => T): T {
-  const current = propagatedHeaders();
-  if (!current) return work();
-  const common = Object.keys(current).filter((name) =>
-    ofMessages.every((headers) => headers[name] === current[name]),
-  );
-  return withPropagatedHeaders(pickHeaders(current, common), work);
 }

@@ -1,5 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
-import type { StompMessage } from '../engine/internal.js';
+import { messageIdOf, type StompMessage } from '../engine/internal.js';
 import { pickHeaders } from '../messaging/propagation.js';
 import { quote } from '../protocol/error.js';
 
@@ -19,6 +19,11 @@ export function inLogContextOf(message: StompMessage, write: () => void): void {
   const context = failureContexts.get(message);
   if (context) context.runInAsyncScope(write);
   else write();
+}
+
+/** In quotes. Without a lasting id, it is the broker's id for this delivery. */
+export function idForLog(message: StompMessage): string {
+  return quote(messageIdOf(message) ?? message.headers['message-id'] ?? '');
 }
 
 /** The end of a log line, such as ` [tenant="acme"]`. Empty if the message has none of the headers. */

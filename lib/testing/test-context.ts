@@ -6,7 +6,7 @@ import { destinationOf } from '../messaging/patterns.js';
 import type { StompRecordOptions } from '../messaging/record.js';
 import { StompContext } from '../nest/context/stomp.context.js';
 import { detachedMessage } from './detached-message.js';
-import { RecordingRun } from './recording-run.js';
+import { RecordingControl } from './recording-control.js';
 
 /** The message that `createStompContext()` makes a context for. */
 export interface StompTestContextOptions {
@@ -41,8 +41,8 @@ const checkOptions = check.shape({
 export function createStompContext(options: StompTestContextOptions = {}): StompTestContext {
   const { pattern = 'test', headers, attempt = 1, signal } = checkOptions(options, '');
   const message = detachedMessage(destinationOf(pattern), userHeaders(headers, []));
-  const run = new RecordingRun(attempt, signal ?? new AbortController().signal);
-  return new RecordingContext([message, PatternText.of(pattern)], run);
+  const control = new RecordingControl(attempt, signal ?? new AbortController().signal);
+  return new RecordingContext([message, PatternText.of(pattern)], control);
 }
 
 class RecordingContext extends StompContext implements StompTestContext {
@@ -58,8 +58,8 @@ class RecordingContext extends StompContext implements StompTestContext {
     return this.recording.emits;
   }
 
-  private get recording(): RecordingRun {
-    return this.run as RecordingRun;
+  private get recording(): RecordingControl {
+    return this.control as RecordingControl;
   }
 }
 

@@ -13,7 +13,7 @@ const commitInterceptor: NestInterceptor = {
     const context = stompContextOf(host);
     if (!context) return next.handle();
     const commit = (values: unknown[]): Promise<unknown[]> =>
-      context.run.commitTransaction().then(() => values);
+      context.control.commitTransaction().then(() => values);
     return next.handle().pipe(toArray(), concatMap(commit), mergeAll());
   },
 };
@@ -25,7 +25,7 @@ export function watchEnhancers(): void {
       const context = stompContextOf(host);
       context?.noteException({ error, by: 'filters' });
       // A message that has left its batch has not failed, and the filters would log it.
-      return !context?.run.isWithdrawn;
+      return !context?.control.isWithdrawn;
     },
     arrangeInterceptors,
     // Like a global interceptor, a pre-request hook could swallow an exception before it reaches the filters.

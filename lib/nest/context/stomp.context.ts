@@ -5,7 +5,7 @@ import type { EventData, PatternOrContract } from '../../messaging/typed-calls.j
 import type { StompHeaders } from '../../protocol/frame.js';
 import { rememberLogContext } from '../message-log.js';
 import type { StompAckAction } from './failure.js';
-import { ReadOnlyRun, type HandlerRun } from './handler-run.js';
+import { ReadOnlyControl, type HandlerControl } from './handler-control.js';
 
 /**
  * Chooses by the handler's own exception. `undefined` leaves the choice to the default policy, which dead-letters a
@@ -25,12 +25,15 @@ export interface CaughtException {
 export class StompContext extends BaseRpcContext<[message: StompMessage, pattern: string]> {
   /** @internal */
   exception: CaughtException | undefined;
-  readonly #run: HandlerRun;
+  readonly #control: HandlerControl;
 
   /** @internal */
-  constructor(args: [message: StompMessage, pattern: string], run: HandlerRun = new ReadOnlyRun(1)) {
+  constructor(
+    args: [message: StompMessage, pattern: string],
+    control: HandlerControl = new ReadOnlyControl(1),
+  ) {
     super(args);
-    this.#run = run;
+    this.#control = control;
   }
 
   /** The message as it arrived. Settle it through this context, not through its own methods. */
@@ -55,7 +58,7 @@ export class StompContext extends BaseRpcContext<[message: StompMessage, pattern
 
   /** Which run this is, from 1. It starts again when the broker redelivers after a lost connection. */
   getAttempt(): number {
-    return this.#run.number;
+    return this.#control.number;
   }
 
   /**
@@ -71,7 +74,7 @@ export class StompContext extends BaseRpcContext<[message: StompMessage, pattern
    * `gracePeriod`, and when the time-out of a request's caller has passed.
    */
   getSignal(): AbortSignal {
-    return this.#run.signal;
+    return this.#control.signal;
   }
 
   /** The headers, under the name by which Nest's instrumentation asks for them. */
@@ -81,7 +84,7 @@ export class StompContext extends BaseRpcContext<[message: StompMessage, pattern
 
   /** Acknowledges the message now, or in a transaction with the commit. The first `ack` or `nack` counts. */
   ack(): void {
-    this.#run.ack();
+    this.#control.ack();
   }
 
   /** Counts this run as a failure. It is retried by default, and with `requeue: false` dead-lettered at once. */
@@ -90,7 +93,7 @@ export class StompContext extends BaseRpcContext<[message: StompMessage, pattern
     reason = 'The handler called nack().',
   }: { requeue?: boolean; reason?: string } = {}): void {
     rememberLogContext(this.args[0]);
-    this.#run.nack(reason, requeue ? 'retry' : 'dead-letter');
+    this.#control.nack(reason, requeue ? 'retry' : 'dead-letter');
   }
 
   /** Sends an event. The message is not acknowledged before the broker has it, and fails if the emit does. */
@@ -98,7 +101,7 @@ export class StompContext extends BaseRpcContext<[message: StompMessage, pattern
     pattern: PatternOrContract<Kind, Input>,
     data: EventData<Kind, Input>,
   ): Promise<void> {
-    return this.#run.emit(pattern, data);
+    return this.#control.emit(pattern, data);
   }
 
   /**
@@ -106,7 +109,7 @@ export class StompContext extends BaseRpcContext<[message: StompMessage, pattern
    * succeeded. Under `@StompTransactional()` it joins that transaction.
    */
   transaction<Result>(work: () => Result | Promise<Result>): Promise<Result> {
-    return this.#run.transaction(work);
+    return this.#control.transaction(work);
   }
 
   /** @internal The first one counts, because it is the nearest to the handler. */
@@ -117,8 +120,8 @@ export class StompContext extends BaseRpcContext<[message: StompMessage, pattern
   }
 
   /** @internal */
-  get run(): HandlerRun {
-    return this.#run;
+  get control(): HandlerControl {
+    return this.#control;
   }
 }
 

@@ -16,7 +16,7 @@ export class StompTransactionInterceptor implements NestInterceptor {
     const context = stompContextOf(host);
     if (!context) return next.handle();
     return new Observable((subscriber) => {
-      const scope = context.run.joinTransaction();
+      const scope = context.control.joinTransaction();
       // Aborted here, because an interceptor or filter further out may turn the error into a success.
       const abortOnError = tap({ error: (error: unknown) => scope.abort(error) });
       return scope.run(() => next.handle().pipe(abortOnError).subscribe(subscriber));

@@ -1,12 +1,12 @@
 import { StompError } from '../../protocol/error.js';
 import { decidingFailure, temporaryFailure, type Failure } from '../context/failure.js';
-import type { BatchMethod } from '../context/handler-run.js';
+import type { BatchMethod } from '../context/handler-control.js';
 import type { Batcher } from './batch/batcher.js';
 import { acknowledge, Completion, type CompletionServices, type Verdict } from './completion.js';
 import type { Delivery, RunningAttempt } from './delivery.js';
 import { HandlerBarrier } from './handler-barrier.js';
 import { HandlerCall, type CallOwner, type Decision } from './handler-call.js';
-import type { Handler } from './handler-config.js';
+import type { Handler } from './subscription-config.js';
 import type { Invoker, InvokingAttempt } from './invocation.js';
 import type { ManualAcks } from './manual-ack.js';
 import { AttemptSignal } from './attempt-signal.js';
@@ -47,7 +47,10 @@ export class Attempt implements CallOwner, Verdict, RunningAttempt, InvokingAtte
     private readonly done: Done,
   ) {
     this.number = delivery.attempt;
-    this.calls = delivery.handlers.map((handler) => new HandlerCall(handler, delivery.message, this));
+    const { handlers, message } = delivery;
+    this.calls = new Array<HandlerCall>(handlers.length);
+    for (let index = 0; index < handlers.length; index++)
+      this.calls[index] = new HandlerCall(handlers[index]!, message, this);
     this.stillRunning = this.calls.length;
   }
 
@@ -84,9 +87,7 @@ export class Attempt implements CallOwner, Verdict, RunningAttempt, InvokingAtte
     if (calls.length > 1) this.barrier = new HandlerBarrier(calls.length);
     for (let index = 0; index < calls.length; index++) {
       const call = calls[index]!;
-      void this.services.invoker
-        .invoke(call.handler, payloads ? payloads[index] : payload, call.context, this)
-        .then((thrown) => this.onReturned(call, thrown));
+      this.services.invoker.invoke(call, payloads ? payloads[index] : payload, this);
     }
   }
 
@@ -143,12 +144,7 @@ export class Attempt implements CallOwner, Verdict, RunningAttempt, InvokingAtte
     (this.cancelListeners ??= []).push(listener);
   }
 
-  private stopHandlers(reason: StompError): void {
-    this.abort(reason);
-    for (const listener of this.cancelListeners ?? []) listener();
-  }
-
-  private onReturned(call: HandlerCall, thrown: Failure | undefined): void {
+  onReturned(call: HandlerCall, thrown: Failure | undefined): void {
     call.thrown = thrown;
     this.barrier?.arrive(call, thrown);
     if (--this.stillRunning > 0 || this.hasEnded) return;
@@ -156,6 +152,11 @@ export class Attempt implements CallOwner, Verdict, RunningAttempt, InvokingAtte
       this.calls.length > 1 ? decidingFailure(this.calls.map(({ failure }) => failure)) : call.failure;
     if (failure) this.end(failure);
     else this.complete();
+  }
+
+  private stopHandlers(reason: StompError): void {
+    this.abort(reason);
+    for (const listener of this.cancelListeners ?? []) listener();
   }
 
   private complete(): void {

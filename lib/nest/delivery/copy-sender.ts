@@ -3,7 +3,7 @@ import { messageOf, type StompError } from '../../protocol/error.js';
 import { ATTEMPT } from '../../protocol/transport-headers.js';
 import type { Publisher } from '../sending/publisher.js';
 import type { Delivery } from './delivery.js';
-import type { HandlerConfig } from './handler-config.js';
+import type { SubscriptionConfig } from './subscription-config.js';
 
 export interface CopyServices {
   readonly publisher: Pick<Publisher, 'confirm'>;
@@ -17,7 +17,7 @@ export class CopySender {
   private hasWarned = false;
 
   constructor(
-    private readonly config: HandlerConfig,
+    private readonly config: SubscriptionConfig,
     private readonly services: CopyServices,
   ) {}
 

@@ -1,18 +1,18 @@
 import {
   deadLetterCopies,
-  messageIdOf,
   sendBestCopy,
   type LastAttempt,
   type StompMessage,
 } from '../../engine/internal.js';
 import { messageOf, quote, type StompError, type StompErrorCode } from '../../protocol/error.js';
 import { EXPECTS_REPLY, FAILURE_HEADERS } from '../../protocol/transport-headers.js';
+import { idForLog } from '../message-log.js';
 import { reasonOf } from '../reason.js';
 import type { Reporter } from '../reporter.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
 import type { CopySender } from './copy-sender.js';
 import type { Delivery } from './delivery.js';
-import { labelOf, type HandlerConfig } from './handler-config.js';
+import { labelOf, type SubscriptionConfig } from './subscription-config.js';
 import type { SubscriptionStatus } from './subscription-status.js';
 
 /** After one of these errors, the broker may still accept a copy with fewer headers. */
@@ -35,7 +35,7 @@ export class DeadLetters {
   private readonly refused = new Map<Delivery, unknown>();
 
   constructor(
-    private readonly config: HandlerConfig,
+    private readonly config: SubscriptionConfig,
     private readonly copies: CopySender,
     private readonly services: DeadLetterServices,
   ) {}
@@ -132,8 +132,7 @@ function typeOf(error: unknown): string | undefined {
 }
 
 function describe(message: StompMessage): string {
-  const id = messageIdOf(message) ?? message.headers['message-id'] ?? '';
-  return `message ${quote(id)} of ${message.source.spec.destination}`;
+  return `message ${idForLog(message)} of ${message.source.spec.destination}`;
 }
 
 function after(attempts: number): string {

@@ -2,9 +2,11 @@ import { AsyncResource } from 'node:async_hooks';
 import { systemClock, type Clock } from '../../common/clock.js';
 import { attemptOf, type StompMessage } from '../../engine/internal.js';
 import type { StompError } from '../../protocol/error.js';
-import type { Handler } from './handler-config.js';
+import type { Handler } from './subscription-config.js';
 import type { Reply } from './reply.js';
 import { nextState, type DeliveryEvent, type DeliveryState } from './states.js';
+
+const NO_HANDLERS: readonly Handler[] = [];
 
 /** The attempt that is running for a delivery. */
 export interface RunningAttempt {
@@ -24,12 +26,14 @@ export class Delivery {
   reply: Reply | undefined;
   /** The decoded body, for the next attempt only. */
   payload: unknown;
+  /** The body as `orderBy` has read it, until the first attempt takes it. */
+  peekedPayload: unknown;
   /** Each handler's own payload, if several handlers share the message and have contracts. */
   payloads: readonly unknown[] | undefined;
   /** Set if `orderBy` could not read the message. */
   unreadable: { readonly error: unknown } | undefined;
   /** The handlers of the next attempt. */
-  handlers: readonly Handler[] = [];
+  handlers: readonly Handler[] = NO_HANDLERS;
   /** Its place among the messages that it must stay in order with. Undefined if no order is promised. */
   order: 'queued' | 'first' | undefined;
   hasSlot = false;
@@ -69,6 +73,11 @@ export class Delivery {
   /** An ordered message must not go to the back of its queue. */
   get isOrdered(): boolean {
     return this.order !== undefined;
+  }
+
+  /** True if the broker has delivered the message before, to this process or to another. */
+  get isRedelivered(): boolean {
+    return this.message.headers.redelivered === 'true';
   }
 
   get isDraining(): boolean {
@@ -122,8 +131,8 @@ export class Delivery {
   }
 
   /** Runs `work` in the asynchronous context of this delivery. */
-  enter(work: () => void): void {
-    this.#scope.runInAsyncScope(work);
+  enter<Result>(work: () => Result): Result {
+    return this.#scope.runInAsyncScope(work);
   }
 
   /** Resolves after `ms`, or earlier if the delivery is released or the server drains. */

@@ -2,11 +2,11 @@ import type { Eventually } from '../../common/sequence.js';
 import type { StompMessage } from '../../engine/internal.js';
 import { StompError } from '../../protocol/error.js';
 import { errorReply, type Failure, type StompAckAction } from '../context/failure.js';
-import type { BatchMethod, HandlerRun } from '../context/handler-run.js';
+import type { BatchMethod, HandlerControl } from '../context/handler-control.js';
 import { StompContext } from '../context/stomp.context.js';
 import type { TransactionScope } from '../sending/transaction-scope.js';
 import type { Completion } from './completion.js';
-import type { Handler } from './handler-config.js';
+import type { Handler } from './subscription-config.js';
 
 /** What a handler has said with `ack()` or `nack()`. */
 export type Decision = 'ack' | Failure;
@@ -32,7 +32,7 @@ export interface CallOwner {
 }
 
 /** One handler's part in an attempt. It holds that handler's verdict, and stands behind its `StompContext`. */
-export class HandlerCall implements HandlerRun {
+export class HandlerCall implements HandlerControl {
   readonly context: StompContext;
   /** The handler's first `ack()` or `nack()`. */
   decision: Decision | undefined;

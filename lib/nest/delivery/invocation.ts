@@ -6,7 +6,7 @@ import type { StompAckPolicy, StompContext } from '../context/stomp.context.js';
 import type { Reporter } from '../reporter.js';
 import { actionFor } from './ack-policy.js';
 import type { Delivery } from './delivery.js';
-import type { Handler } from './handler-config.js';
+import type { HandlerCall } from './handler-call.js';
 
 /** Nest's processing hooks, which instrumentation sets. */
 export interface ProcessingHooks {
@@ -27,8 +27,11 @@ export interface InvokingAttempt {
   /** True once it has timed out, or its message has left a batch. The handler's outcome then no longer counts. */
   readonly isCancelled: boolean;
   onCancel(listener: () => void): void;
+  /** Called once for each handler, when it has ended. */
+  onReturned(call: HandlerCall, failure: Failure | undefined): void;
 }
 
+type Listener = Pick<InvokingAttempt, 'onReturned'>;
 type Outcome = Promise<Failure | undefined>;
 /** What came out of Nest's filters. It has an `action` if the ack policy has no say. */
 type Thrown = (Pick<Failure, 'error' | 'reply'> & Partial<Failure>) | undefined;
@@ -43,33 +46,37 @@ export class Invoker {
     private readonly reporter: Reporter,
   ) {}
 
-  /** Never rejects. */
-  invoke(handler: Handler, payload: unknown, context: StompContext, attempt: InvokingAttempt): Outcome {
+  /** Tells the attempt when the handler has ended. */
+  invoke(call: HandlerCall, payload: unknown, attempt: InvokingAttempt): void {
     const { hooks } = this.options;
-    if (!hooks.start && !hooks.end) return this.call(handler, payload, context, attempt);
-    return this.withHooks(context, () => this.call(handler, payload, context, attempt));
+    if (hooks.start || hooks.end) this.invokeWithHooks(call, payload, attempt);
+    else void this.run(call, payload, attempt, attempt);
   }
 
-  private async call(
-    handler: Handler,
+  private async run(
+    call: HandlerCall,
     payload: unknown,
-    context: StompContext,
     attempt: InvokingAttempt,
-  ): Outcome {
-    const { reply } = attempt.delivery;
+    listener: Listener,
+  ): Promise<void> {
     let thrown: Thrown;
     try {
-      const result: unknown = await handler.callback(payload, context);
-      if (attempt.isCancelled) return undefined;
+      const result: unknown = await call.handler.callback(payload, call.context);
+      if (attempt.isCancelled) thrown = undefined;
       // A handler that has failed does not reject: Nest gives an Observable that errors.
-      if (isObservable(result)) thrown = await consume(result, attempt);
+      else if (isObservable(result)) thrown = await consume(result, attempt);
       else if (isGenerator(result)) thrown = generatorFailure();
-      else reply?.push(result);
+      else attempt.delivery.reply?.push(result);
     } catch (error) {
       // No filter has seen this one, so the caller must not.
       thrown = { error, reply: INTERNAL_ERROR };
     }
+    listener.onReturned(call, this.verdictOf(thrown, call.context, attempt));
+  }
+
+  private verdictOf(thrown: Thrown, context: StompContext, attempt: InvokingAttempt): Failure | undefined {
     if (attempt.isCancelled) return undefined;
+    const { reply } = attempt.delivery;
     reply?.seal();
     if (thrown?.action) return thrown as Failure;
     // A filter may turn a request's exception into a reply. It cannot make an event a success.
@@ -84,6 +91,14 @@ export class Invoker {
     const error = isUnmasked ? exception.error : thrown?.error;
     const action = actionFor(error, context, exception?.policy ?? ackPolicy, this.reporter);
     return { error, action, reply: thrown?.reply };
+  }
+
+  private invokeWithHooks(call: HandlerCall, payload: unknown, attempt: InvokingAttempt): void {
+    const run = (): Outcome =>
+      new Promise(
+        (resolve) => void this.run(call, payload, attempt, { onReturned: (_, failure) => resolve(failure) }),
+      );
+    void this.withHooks(call.context, run).then((failure) => attempt.onReturned(call, failure));
   }
 
   private withHooks(context: StompContext, run: () => Outcome): Outcome {

@@ -1,5 +1,5 @@
 import type { Delivery } from './delivery.js';
-import type { Handler } from './handler-config.js';
+import type { Handler } from './subscription-config.js';
 import type { Slots } from './slots.js';
 
 const WARN_AFTER_MS = 10_000;

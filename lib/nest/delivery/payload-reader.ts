@@ -12,8 +12,9 @@ export class PayloadReader {
 
   /** A fresh payload, because a handler may have changed the last one. Call `release` when it is no longer used. */
   read(delivery: Delivery): Eventually<unknown> {
-    const { message, payload } = delivery;
-    if (payload !== undefined) return payload;
+    const { message, peekedPayload } = delivery;
+    delivery.peekedPayload = undefined;
+    if (peekedPayload !== undefined) return peekedPayload;
     const room = this.budget.reserve(message);
     return room ? this.readWhenRoom(delivery, room) : this.decode(message);
   }
@@ -24,10 +25,10 @@ export class PayloadReader {
 
   /** Reads the payload of a message that may have to wait. It is kept for the first attempt, unless it is inflated. */
   peek(delivery: Delivery): Eventually<unknown> {
-    if (delivery.message.headers['content-encoding'] !== undefined) return this.peekInflated(delivery);
+    if (isCompressed(delivery)) return this.peekInflated(delivery);
     const payload = this.decode(delivery.message);
-    if (isPending(payload)) return payload.then((value) => (delivery.payload = value));
-    return (delivery.payload = payload);
+    if (isPending(payload)) return payload.then((value) => (delivery.peekedPayload = value));
+    return (delivery.peekedPayload = payload);
   }
 
   private async readWhenRoom(delivery: Delivery, room: Promise<void>): Promise<unknown> {
@@ -47,4 +48,8 @@ export class PayloadReader {
       this.release(delivery);
     }
   }
+}
+
+export function isCompressed({ message }: Delivery): boolean {
+  return message.headers['content-encoding'] !== undefined;
 }

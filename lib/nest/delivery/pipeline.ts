@@ -1,4 +1,6 @@
-import type { Clock } from '../../common/clock.js';
+import type { StompConnection } from '../../engine/internal.js';
+import type { Reporter } from '../reporter.js';
+import type { Telemetry } from '../telemetry/telemetry.js';
 import { Attempt, type AttemptServices } from './attempt.js';
 import type { Batcher } from './batch/batcher.js';
 import { halveCrashSuspects } from './batch/crash-suspects.js';
@@ -9,7 +11,7 @@ import type { CrashJournal } from './crashes/crash-journal.js';
 import type { Isolation } from './crashes/isolation.js';
 import type { DeadLetters } from './dead-letters.js';
 import type { Delivery } from './delivery.js';
-import type { HandlerConfig } from './handler-config.js';
+import type { SubscriptionConfig } from './subscription-config.js';
 import { ManualAcks } from './manual-ack.js';
 import type { PayloadReader } from './payload-reader.js';
 import type { ReplyServices } from './reply.js';
@@ -31,13 +33,18 @@ import { trace } from './steps/trace.js';
 import { validate } from './steps/validate.js';
 import type { SubscriptionStatus } from './subscription-status.js';
 import type { Throttle } from './throttle/throttle.js';
-import type { Telemetry } from '../telemetry/telemetry.js';
 
-/** What the steps of one subscription work with. Each step is given only its own part. */
-export interface PipelineParts extends ReplyServices, CompletionServices {
+/** What the subscriptions of one server share. Each step is given only what it needs. */
+export interface SharedServices extends ReplyServices, CompletionServices {
   readonly invoker: AttemptServices['invoker'];
-  readonly clock: Clock;
   readonly telemetry: Telemetry;
+  readonly isolation: Isolation;
+  readonly connection: Pick<StompConnection, 'dialect'>;
+  readonly gate: { readonly holdUntil: (released: Promise<unknown>) => void };
+}
+
+/** What each subscription has for itself. */
+export interface SubscriptionParts {
   readonly status: SubscriptionStatus;
   readonly copies: CopySender;
   readonly deadLetters: DeadLetters;
@@ -47,46 +54,52 @@ export interface PipelineParts extends ReplyServices, CompletionServices {
   readonly breaker: Breaker | undefined;
   readonly throttle: Throttle;
   readonly journal: CrashJournal | undefined;
-  readonly isolation: Isolation;
-  readonly hasDeliveryLimit: boolean;
-  readonly holdHandlers: (until: Promise<unknown>) => void;
 }
 
 /** Puts a subscription's steps together. A message goes down this list, and its outcome comes back up. */
-export function buildPipeline(config: HandlerConfig, parts: PipelineParts): Next {
-  const { reporter, telemetry, copies, deadLetters, payloads, slots, breaker, throttle, journal, batcher } =
-    parts;
+export function buildPipeline(
+  config: SubscriptionConfig,
+  services: SharedServices,
+  parts: SubscriptionParts,
+): Next {
+  const { codec, connection, gate, isolation, reporter, telemetry } = services;
+  const { copies, deadLetters, payloads, slots, breaker, throttle, journal, batcher, status } = parts;
+  const hasDeliveryLimit = connection.dialect === undefined || 'isNearDeliveryLimit' in connection.dialect;
   const handlers = [...config.eventHandlers, ...config.requestHandlers];
   const isCalledAlone = batcher && ((delivery: Delivery) => batcher.members.of(delivery).limit === 1);
 
   const steps: (Step | false | undefined)[] = [
-    parts.hasDeliveryLimit && deliveryLimit(copies, deadLetters, parts.holdHandlers),
+    hasDeliveryLimit && deliveryLimit(copies, deadLetters, gate.holdUntil),
     deadLetterAgain(deadLetters),
-    order(config, parts),
+    order(config, parts, reporter),
     batcher && journal && halveCrashSuspects(journal, batcher.members, config.batch!.size),
     deadLetter(deadLetters),
-    request(config, parts),
-    retry(config, copies, reporter, parts.status),
+    request(config, services),
+    retry(config, copies, reporter, status),
     breaker?.wait,
     batcher ? batcher.seat : concurrency(slots, config.isSequential, throttle),
     !batcher && throttle.wait,
     breaker?.watch,
     config.requestHandlers.length > 0 && expiredRequest,
-    journal && maxCrashes(config.maxCrashes!, journal, parts.isolation, deadLetters, isCalledAlone),
+    journal && maxCrashes(config.maxCrashes!, journal, isolation, deadLetters, isCalledAlone),
     telemetry.isEnabled && trace(telemetry),
     decode(payloads),
     handlers.some((handler) => handler.match) && match(config),
-    handlers.some((handler) => handler.contract) && validate(parts.codec, config.timeout),
+    handlers.some((handler) => handler.contract) && validate(codec, config.timeout),
     !batcher && typeof config.rateLimit === 'object' && throttle.count,
     config.timeout !== undefined && (batcher ? batcher.timeout : timeout(config.timeout)),
   ];
-  return steps.reduceRight<Next>((next, step) => (step ? step(next) : next), runHandlers(config, parts));
+  return steps.reduceRight<Next>(
+    (next, step) => (step ? step(next) : next),
+    runHandlers(config, services, parts),
+  );
 }
 
 /** Keeps the order that `concurrency: 1` or `orderBy` promises. A batch may hold several messages of one key. */
 function order(
-  config: HandlerConfig,
-  { batcher, slots, payloads, reporter }: PipelineParts,
+  config: SubscriptionConfig,
+  { batcher, slots, payloads }: SubscriptionParts,
+  reporter: Reporter,
 ): Step | undefined {
   const { orderBy: key, isSequential, eventHandlers, requestHandlers } = config;
   const track = batcher?.members.track;
@@ -103,15 +116,15 @@ function order(
   return isSequential ? sequential(slots) : undefined;
 }
 
-function runHandlers({ isManual, destination }: HandlerConfig, parts: PipelineParts): Next {
-  const { invoker, identity, events, publisher, reporter, slots, batcher } = parts;
+function runHandlers(
+  { isManual, destination }: SubscriptionConfig,
+  output: SharedServices,
+  { slots, batcher }: SubscriptionParts,
+): Next {
+  const { invoker, reporter } = output;
   const warn = (message: string): void => void reporter.logger.warn(message);
-  const services: AttemptServices = {
-    invoker,
-    batcher,
-    output: { identity, events, publisher, reporter },
-    manualAcks: isManual ? new ManualAcks(destination, slots, warn) : undefined,
-  };
+  const manualAcks = isManual ? new ManualAcks(destination, slots, warn) : undefined;
+  const services: AttemptServices = { invoker, batcher, output, manualAcks };
   return (delivery, done) => {
     delivery.releaseIfDraining();
     if (delivery.apply('start')) new Attempt(delivery, services, done).start();

@@ -17,12 +17,16 @@ export class Semaphore {
     return this.inUse + this.waiting.length + this.urgent.length === 0;
   }
 
+  /** Takes a place if there is one now. */
+  tryAcquire(): boolean {
+    if (!this.hasRoom || this.isAdmitting) return false;
+    this.inUse++;
+    return true;
+  }
+
   /** Calls `enter` once there is room, or `leave` if the delivery is released to the broker before that. */
   acquire(delivery: Delivery, enter: () => void, leave: () => void, isUrgent = false): void {
-    if (this.hasRoom && !this.isAdmitting) {
-      this.inUse++;
-      return enter();
-    }
+    if (this.tryAcquire()) return enter();
     const queue = isUrgent ? this.urgent : this.waiting;
     // Each reconnect would otherwise add to the queue of a handler that is paused or stuck.
     while (queue.peek()?.isSettled) queue.shift()!.resume();

@@ -3,7 +3,7 @@ import * as check from '../../common/option-checks.js';
 import { finishesWithin } from '../../common/waiting.js';
 import type { StompConnection } from '../../engine/internal.js';
 import { messageOf } from '../../protocol/error.js';
-import { labelOf } from '../delivery/handler-config.js';
+import { labelOf } from '../delivery/subscription-config.js';
 import { StompRegistry } from './registry.js';
 
 /** The state of one connection, in the form that `@nestjs/terminus` takes. */

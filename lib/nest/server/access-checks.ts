@@ -2,7 +2,7 @@ import type { LoggerService } from '@nestjs/common';
 import { finishesWithin } from '../../common/waiting.js';
 import type { StompConnection } from '../../engine/internal.js';
 import { StompError } from '../../protocol/error.js';
-import type { HandlerConfig } from '../delivery/handler-config.js';
+import type { SubscriptionConfig } from '../delivery/subscription-config.js';
 import type { StompOptions } from '../options.js';
 import {
   findUnmetNeeds,
@@ -31,7 +31,7 @@ export async function warnOfUnmetNeeds(
 /** Adds all else that the broker lacks to its refusal of one subscription, so that one failed start is enough. */
 export async function withOtherProblems(
   refusal: StompError,
-  { refused, all }: { refused: HandlerConfig; all: readonly HandlerConfig[] },
+  { refused, all }: { refused: SubscriptionConfig; all: readonly SubscriptionConfig[] },
   options: StompOptions,
 ): Promise<StompError> {
   const needs = [
@@ -51,7 +51,10 @@ export async function withOtherProblems(
 }
 
 /** Throws if the broker would refuse the subscription, where that refusal would end the session of the others. */
-export async function requireSubscribable(connection: StompConnection, config: HandlerConfig): Promise<void> {
+export async function requireSubscribable(
+  connection: StompConnection,
+  config: SubscriptionConfig,
+): Promise<void> {
   if (connection.dialect?.refusalEndsSession === 'no') return;
   const unmet = await findUnmetNeeds(connection, [{ ...subscriptionNeedOf(config), mayCreate: true }]);
   const problem = unmet.find(isProblem);

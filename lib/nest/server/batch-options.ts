@@ -1,8 +1,13 @@
 import { StompError } from '../../protocol/error.js';
-import type { BatchMethod } from '../context/handler-run.js';
+import type { BatchMethod } from '../context/handler-control.js';
 import type { StompContext } from '../context/stomp.context.js';
 import { StompTransactionInterceptor } from '../context/transaction.interceptor.js';
-import type { BatchConfig, Handler, HandlerBinding, HandlerConfig } from '../delivery/handler-config.js';
+import type {
+  BatchConfig,
+  Handler,
+  HandlerBinding,
+  SubscriptionConfig,
+} from '../delivery/subscription-config.js';
 import { currentBinding } from '../nest-wrappers.js';
 import type { StompBatchOptions } from '../options.js';
 
@@ -17,9 +22,9 @@ export function bindHandler(mayBatch: boolean): HandlerBinding | undefined {
   const binding = currentBinding();
   if (!binding || binding.fault || !mayBatch) return binding && { fault: binding.fault };
   if (binding.isRequestScoped)
-    return { batchRefusal: 'its controller is request-scoped, and a batch has no single request' };
+    return { batchConflict: 'its controller is request-scoped, and a batch has no single request' };
   if (binding.interceptors!.some((interceptor) => interceptor instanceof StompTransactionInterceptor))
-    return { batchRefusal: '@StompTransactional() commits with the ack of a single message' };
+    return { batchConflict: '@StompTransactional() commits with the ack of a single message' };
   return {
     batchCallback: binding.rebind!((context, method, args) => join(context as StompContext, method, args)),
   };
@@ -27,13 +32,13 @@ export function bindHandler(mayBatch: boolean): HandlerBinding | undefined {
 
 /** Turns a subscription into one of batches. Throws if it cannot work that way. */
 export function withBatches(
-  config: HandlerConfig,
+  config: SubscriptionConfig,
   given: StompBatchOptions,
   { concurrency = 1, prefetch }: { concurrency?: number; prefetch?: number },
-): HandlerConfig {
-  const refusal = refusalOf(config);
-  if (refusal) {
-    const message = `The handler of ${config.destination} cannot have the option "batch": ${refusal}.`;
+): SubscriptionConfig {
+  const conflict = conflictOf(config);
+  if (conflict) {
+    const message = `The handler of ${config.destination} cannot have the option "batch": ${conflict}.`;
     throw new StompError('STOMP_INVALID_OPTION', message);
   }
   const batch = { ...DEFAULTS, ...given };
@@ -49,11 +54,11 @@ export function withBatches(
   };
 }
 
-function refusalOf({ eventHandlers, requestHandlers }: HandlerConfig): string | undefined {
+function conflictOf({ eventHandlers, requestHandlers }: SubscriptionConfig): string | undefined {
   if (requestHandlers.length > 0) return 'a @MessagePattern must answer each request by itself';
   if (eventHandlers.length > 1)
     return 'it shares its subscription with another handler. Give it a queue or a group of its own';
-  return eventHandlers[0]!.binding?.batchRefusal;
+  return eventHandlers[0]!.binding?.batchConflict;
 }
 
 function asBatchHandler(handler: Handler): Handler {
@@ -64,5 +69,5 @@ function asBatchHandler(handler: Handler): Handler {
 }
 
 function join(context: StompContext, method: BatchMethod, args: unknown[]): Promise<unknown> {
-  return context.run.joinBatch!(method, args);
+  return context.control.joinBatch!(method, args);
 }

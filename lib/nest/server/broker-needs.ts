@@ -1,6 +1,6 @@
 import { StompConnection, type Access, type AccessQuestion } from '../../engine/internal.js';
 import { destinationOf } from '../../messaging/patterns.js';
-import { labelOf, type HandlerConfig } from '../delivery/handler-config.js';
+import { labelOf, type SubscriptionConfig } from '../delivery/subscription-config.js';
 import type { StompOptions } from '../options.js';
 
 /** A destination that a connection must be able to read or to send to. */
@@ -17,13 +17,13 @@ export interface UnmetNeed extends Need {
   readonly message: string;
 }
 
-export function subscriptionNeedOf({ destination, group, selector, headers }: HandlerConfig): Need {
+export function subscriptionNeedOf({ destination, group, selector, headers }: SubscriptionConfig): Need {
   const purpose = group ? `the handlers of the group "${group}"` : 'its handlers';
   return { use: 'subscribe', destination, group, selector, headers, purpose };
 }
 
 /** What a connection needs besides its subscriptions. The server starts without these, and misses them later. */
-export function laterNeedsOf(subscriptions: readonly HandlerConfig[], options: StompOptions): Need[] {
+export function laterNeedsOf(subscriptions: readonly SubscriptionConfig[], options: StompOptions): Need[] {
   const { sends = {}, destinations, namespace } = options;
   const declared = [sends.events, sends.requests, sends.delayed].flatMap((patterns) => patterns ?? []);
   return [
@@ -35,7 +35,7 @@ export function laterNeedsOf(subscriptions: readonly HandlerConfig[], options: S
   ];
 }
 
-function derivedQueuesOf(config: HandlerConfig): Need[] {
+function derivedQueuesOf(config: SubscriptionConfig): Need[] {
   const { deadLetter, crashJournal } = config;
   const needs: Need[] = [];
   if (deadLetter !== false) {

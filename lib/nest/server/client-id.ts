@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { isDurableSubscription, type StompConnectionOptions } from '../../engine/internal.js';
-import { keepsOrder, type HandlerConfig } from '../delivery/handler-config.js';
+import { keepsOrder, type SubscriptionConfig } from '../delivery/subscription-config.js';
 import type { TransportSettings } from '../settings.js';
 
 /** With slower heart-beats, a cut would keep every handler waiting for too long. */
@@ -14,7 +14,7 @@ const MAX_HEARTBEAT_MS = 30_000;
  */
 export function consumingOptionsOf(
   { options, engine }: TransportSettings,
-  configs: readonly HandlerConfig[],
+  configs: readonly SubscriptionConfig[],
 ): StompConnectionOptions {
   // A random id would give a durable subscription a new name at each start.
   const needsOwnId = configs.some(({ headers }) => isDurableSubscription(headers));

@@ -6,16 +6,13 @@ import { CopySender } from '../delivery/copy-sender.js';
 import { CrashJournal } from '../delivery/crashes/crash-journal.js';
 import { DeadLetters } from '../delivery/dead-letters.js';
 import type { Delivery } from '../delivery/delivery.js';
-import { labelOf, type HandlerConfig } from '../delivery/handler-config.js';
+import { labelOf, type SubscriptionConfig } from '../delivery/subscription-config.js';
 import { PayloadReader } from '../delivery/payload-reader.js';
-import type { PipelineParts } from '../delivery/pipeline.js';
+import type { SubscriptionParts } from '../delivery/pipeline.js';
 import { Slots } from '../delivery/slots.js';
 import { SubscriptionStatus } from '../delivery/subscription-status.js';
 import { Throttle } from '../delivery/throttle/throttle.js';
 import type { ConsumerServices } from './services.js';
-
-/** The parts of a pipeline that each subscription has for itself. */
-export type ConsumerParts = Omit<PipelineParts, keyof ConsumerServices | 'hasDeliveryLimit' | 'holdHandlers'>;
 
 /** What the parts may know of their consumer. */
 interface ConsumerView {
@@ -25,10 +22,10 @@ interface ConsumerView {
 }
 
 export function createParts(
-  config: HandlerConfig,
+  config: SubscriptionConfig,
   services: ConsumerServices,
   { deliveries, draining, mayStart }: ConsumerView,
-): ConsumerParts {
+): SubscriptionParts {
   const { budget, clock, codec, connection, origin, publisher, reporter, telemetry } = services;
   const { logger } = reporter;
   const status = new SubscriptionStatus((counter, amount) => telemetry.count(counter, config, amount));
@@ -66,7 +63,7 @@ export function createParts(
 }
 
 function createJournal(
-  config: HandlerConfig,
+  config: SubscriptionConfig,
   { journalReader, publisher, reporter, connection }: ConsumerServices,
 ): CrashJournal | undefined {
   const queue = config.crashJournal;

@@ -5,12 +5,12 @@ import { StompError } from '../../protocol/error.js';
 import type { Failure } from '../context/failure.js';
 import type { Breaker } from '../delivery/breaker/breaker.js';
 import { Delivery } from '../delivery/delivery.js';
-import { keepsOrder, labelOf, type HandlerConfig } from '../delivery/handler-config.js';
-import { buildPipeline } from '../delivery/pipeline.js';
+import { keepsOrder, labelOf, type SubscriptionConfig } from '../delivery/subscription-config.js';
+import { buildPipeline, type SubscriptionParts } from '../delivery/pipeline.js';
 import { Semaphore } from '../delivery/semaphore.js';
 import type { Next } from '../delivery/step.js';
 import type { Obstacle, SubscriptionStatus } from '../delivery/subscription-status.js';
-import { createParts, type ConsumerParts } from './consumer-parts.js';
+import { createParts } from './consumer-parts.js';
 import type { ConsumerServices } from './services.js';
 
 /** One subscription. It sends each message down the pipeline, and knows which are still on their way. */
@@ -19,7 +19,7 @@ export class Consumer {
   handled = 0;
   /** The messages that are on their way through the pipeline. */
   readonly deliveries = new Set<Delivery>();
-  private readonly parts: ConsumerParts;
+  private readonly parts: SubscriptionParts;
   private readonly draining = new AbortController();
   private subscription: StompSubscription | undefined;
   private isStarted = false;
@@ -32,7 +32,7 @@ export class Consumer {
   private onIdle: (() => void) | undefined;
 
   constructor(
-    readonly config: HandlerConfig,
+    readonly config: SubscriptionConfig,
     private readonly services: ConsumerServices,
   ) {
     this.parts = createParts(config, services, {
@@ -79,7 +79,7 @@ export class Consumer {
     );
   }
 
-  /** True if a message is running, or waits for a retry or an ack. One that only waits for its turn does not count. */
+  /** True if a message is running, or waits. One that has never run and only waits for `resume()` does not count. */
   get isBusy(): boolean {
     for (const delivery of this.deliveries) if (delivery.hasRun || !this.isPaused) return true;
     return false;
@@ -88,14 +88,9 @@ export class Consumer {
   /** The broker starts sending, but nothing is handled before `start()`. */
   async subscribe(): Promise<void> {
     const { services, config, parts } = this;
-    const { connection, gate } = services;
+    const { connection } = services;
     const { destination, prefetch, group, selector, headers, deadLetter, crashJournal } = config;
-    const pipeline = buildPipeline(config, {
-      ...services,
-      ...parts,
-      hasDeliveryLimit: connection.dialect === undefined || 'isNearDeliveryLimit' in connection.dialect,
-      holdHandlers: gate.holdUntil,
-    });
+    const pipeline = buildPipeline(config, services, parts);
     // A wildcard may cover the queues that this consumer writes to.
     const except = [deadLetter, crashJournal].filter((queue) => typeof queue === 'string');
     const isOrdered = keepsOrder(config);

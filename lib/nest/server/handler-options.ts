@@ -4,7 +4,7 @@ import { contractOf, type StompContract } from '../../contracts/contract.js';
 import { messageOf, StompError } from '../../protocol/error.js';
 import { MAX_DURATION } from '../../protocol/negotiation.js';
 import { destinationOf } from '../../messaging/patterns.js';
-import type { Handler, HandlerConfig, RetryConfig } from '../delivery/handler-config.js';
+import type { Handler, SubscriptionConfig, RetryConfig } from '../delivery/subscription-config.js';
 import type { StompHandlerOptions, StompOptions, StompRetryOptions } from '../options.js';
 import { DEFAULT_DEAD_LETTER, HANDLER_CHECKS } from '../settings.js';
 import { withBatches } from './batch-options.js';
@@ -42,7 +42,7 @@ export interface Registration extends Omit<Handler, 'match'> {
 export type DeclaredHandler = Pick<Registration, 'rawPattern' | 'isEventHandler' | 'extras' | 'origin'>;
 
 /** The handlers of one subscription, with the options that they have set themselves. */
-export interface Draft {
+export interface SubscriptionDraft {
   readonly destination: string;
   readonly own: StompHandlerOptions;
   readonly members: (Registration & Handler)[];
@@ -53,7 +53,7 @@ export interface Draft {
 export function readHandler(
   registration: Registration,
   { handlers = {}, destinations, namespace }: StompOptions,
-): Draft {
+): SubscriptionDraft {
   const { pattern, rawPattern, extras } = registration;
   try {
     // Extras are open to other libraries, so of the unknown ones only a near miss is a mistake.
@@ -104,12 +104,15 @@ function isForeign(name: string, value: unknown, ourKeys: readonly string[]): bo
 }
 
 /** Fills in the defaults, and names the queues that the subscription implies. */
-export function toConfig({ destination, own, members }: Draft, shared: StompOptions): HandlerConfig {
+export function toSubscription(
+  { destination, own, members }: SubscriptionDraft,
+  shared: StompOptions,
+): SubscriptionConfig {
   const { prefetch, concurrency, ack, timeout, orderBy, maxCrashes, breaker } = { ...shared, ...own };
   const countsCrashes = maxCrashes !== undefined && maxCrashes !== Infinity;
   const breakerOptions = { ...BREAKER_DEFAULTS, ...groupOf(shared.breaker), ...groupOf(own.breaker) };
   const responders = members.filter(({ isEventHandler }) => !isEventHandler);
-  const config: HandlerConfig = {
+  const config: SubscriptionConfig = {
     destination,
     group: own.group,
     selector: own.selector,
@@ -117,7 +120,7 @@ export function toConfig({ destination, own, members }: Draft, shared: StompOpti
     prefetch: prefetch ?? Math.max(concurrency ?? 0, defaultPrefetchOf(own)),
     concurrency: concurrency ?? prefetch ?? defaultPrefetchOf(own),
     isSequential: concurrency === 1,
-    orderBy: orderBy as HandlerConfig['orderBy'],
+    orderBy: orderBy as SubscriptionConfig['orderBy'],
     retry: toRetryConfig({ ...retryOf(shared.retry), ...retryOf(own.retry) }),
     deadLetter: deadLetterOf(destination, own, shared),
     isManual: ack === 'manual',

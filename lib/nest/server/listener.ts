@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { StompConnection } from '../../engine/internal.js';
 import { StompError } from '../../protocol/error.js';
-import { keepsOrder, labelOf, type HandlerConfig } from '../delivery/handler-config.js';
+import { keepsOrder, labelOf, type SubscriptionConfig } from '../delivery/subscription-config.js';
 import type { ServerConnections } from '../sending/connections.js';
 import type { TransportSettings } from '../settings.js';
 import { requireSubscribable, warnOfUnmetNeeds, withOtherProblems } from './access-checks.js';
@@ -23,7 +23,7 @@ export class Listener {
   private isDisconnecting = false;
   private deadline = 0;
 
-  constructor(settings: TransportSettings, configs: readonly HandlerConfig[], server: ServerParts) {
+  constructor(settings: TransportSettings, configs: readonly SubscriptionConfig[], server: ServerParts) {
     this.services = createServices(settings, configs, server, () => this.dispatch());
     this.connection = this.services.connection;
     this.connections = this.services.connections;
@@ -51,7 +51,7 @@ export class Listener {
     await this.connection.open();
     await warnOfUnmetNeeds(this.connection, needs, reporter.logger);
     await this.subscribeAll(consumers);
-    if (!this.isDraining) this.stopMonitoring = startMonitoring(this.current, telemetry, reporter.logger);
+    if (!this.isDraining) this.stopMonitoring = startMonitoring(this.current, telemetry, reporter);
     for (const consumer of consumers) {
       consumer.start();
       // With all backlogs under way at once, V8 would take every later message for long-lived, at twice the CPU.
@@ -60,7 +60,7 @@ export class Listener {
   }
 
   /** Adds subscriptions to a running server: all of them, or none. */
-  async add(configs: readonly HandlerConfig[]): Promise<Consumer[]> {
+  async add(configs: readonly SubscriptionConfig[]): Promise<Consumer[]> {
     this.refuseIfDraining();
     const earlier = [...this.current, ...this.changing].filter((consumer) =>
       configs.some((config) => repeats(config, consumer.config)),
@@ -131,7 +131,7 @@ export class Listener {
   }
 
   private async subscribeAll(consumers: readonly Consumer[]): Promise<void> {
-    let refused: HandlerConfig | undefined;
+    let refused: SubscriptionConfig | undefined;
     const subscribe = (consumer: Consumer): Promise<void> =>
       consumer.subscribe().catch((error: unknown) => {
         refused ??= consumer.config;
@@ -173,10 +173,10 @@ export class Listener {
 }
 
 /** True if the two subscriptions would give the same messages to one handler. */
-function repeats(one: HandlerConfig, other: HandlerConfig): boolean {
+function repeats(one: SubscriptionConfig, other: SubscriptionConfig): boolean {
   if (one.destination !== other.destination || one.group !== other.group || one.selector !== other.selector)
     return false;
-  const callbacksOf = ({ eventHandlers, requestHandlers }: HandlerConfig): unknown[] =>
+  const callbacksOf = ({ eventHandlers, requestHandlers }: SubscriptionConfig): unknown[] =>
     [...eventHandlers, ...requestHandlers].map(({ callback }) => callback);
   return callbacksOf(one).some((callback) => callbacksOf(other).includes(callback));
 }

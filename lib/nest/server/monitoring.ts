@@ -1,7 +1,6 @@
-import type { LoggerService } from '@nestjs/common';
-import { messageIdOf } from '../../engine/internal.js';
-import { quote } from '../../protocol/error.js';
-import { labelOf } from '../delivery/handler-config.js';
+import { labelOf } from '../delivery/subscription-config.js';
+import { idForLog } from '../message-log.js';
+import type { Reporter } from '../reporter.js';
 import type { Telemetry } from '../telemetry/telemetry.js';
 import type { Consumer } from './consumer.js';
 import { statsOf } from './stats.js';
@@ -16,17 +15,14 @@ const LONG_RUN_MS = 60_000;
 export function startMonitoring(
   consumers: ReadonlySet<Consumer>,
   telemetry: Telemetry,
-  logger: LoggerService,
+  reporter: Reporter,
 ): () => void {
   const gauges = telemetry.gaugesFor(() => [...consumers].map(statsOf));
   let reportedUntil = -Infinity;
   const poll = (): void => {
     gauges.attach();
     const aMinuteAgo = performance.now() - LONG_RUN_MS;
-    for (const consumer of consumers) {
-      const warning = warningOfRunsStarted(consumer, reportedUntil, aMinuteAgo);
-      if (warning) logger.warn(warning);
-    }
+    for (const consumer of consumers) warnOfRunsStarted(consumer, reportedUntil, aMinuteAgo, reporter);
     reportedUntil = aMinuteAgo;
   };
   poll();
@@ -38,17 +34,21 @@ export function startMonitoring(
 }
 
 /** One line for all the runs in progress that started in this span of time. */
-function warningOfRunsStarted(
+function warnOfRunsStarted(
   { config, deliveries }: Consumer,
   after: number,
   until: number,
-): string | undefined {
+  reporter: Reporter,
+): void {
   const [first, ...others] = [...deliveries].filter(
     ({ runStartedAt }) => runStartedAt !== undefined && runStartedAt > after && runStartedAt <= until,
   );
-  if (!first) return undefined;
-  const id = quote(messageIdOf(first.message) ?? first.message.headers['message-id'] ?? '');
+  if (!first) return;
+  const id = idForLog(first.message);
   const messages = others.length > 0 ? `message ${id} and ${others.length} more` : `message ${id}`;
   const advice = config.timeout === undefined ? ' If it hangs, the option "timeout" can end such runs.' : '';
-  return `A handler of ${labelOf(config)} has been running for a minute, on ${messages}.${advice}`;
+  reporter.warnAbout(
+    first.message,
+    `A handler of ${labelOf(config)} has been running for a minute, on ${messages}.${advice}`,
+  );
 }

@@ -14,7 +14,7 @@ import type { StompConnection } from '../../engine/internal.js';
 import { StompError } from '../../protocol/error.js';
 import { canBeDestination, destinationOf } from '../../messaging/patterns.js';
 import { watchEnhancers } from '../context/enhancers.js';
-import type { HandlerConfig } from '../delivery/handler-config.js';
+import type { SubscriptionConfig } from '../delivery/subscription-config.js';
 import { Invoker, type ProcessingHooks } from '../delivery/invocation.js';
 import type { StompEvents, StompStatus } from '../events.js';
 import { refuseIgnoredStrategy } from '../nest-internals.js';
@@ -26,6 +26,8 @@ import type { Consumer } from './consumer.js';
 import { bindHandler } from './batch-options.js';
 import { Listener } from './listener.js';
 import type { DeclaredHandler, Registration } from './handler-options.js';
+import { Pauses } from './pauses.js';
+import { connectionOf, planDeclared, reportUnserved } from './registrations.js';
 import { statsOf, type StompSubscriptionStats } from './stats.js';
 import { planFurtherSubscriptions, planSubscriptions, type SubscriptionPlan } from './subscriptions.js';
 
@@ -57,7 +59,7 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
   readonly #settings: TransportSettings;
   readonly #reporter: Reporter;
   readonly #hooks: ProcessingHooks = {};
-  readonly #paused = new Set<string>();
+  readonly #pauses = new Pauses();
   /** Set by `StompModule`: the servers of all its connections, by name. */
   #siblings: ReadonlyMap<string | undefined, ServerStomp> | undefined;
   #onDispatch: ((packet: Packet) => void) | undefined;
@@ -90,11 +92,10 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
           'a plain object. Use a topic wildcard such as "/topic/orders.*", or bind the handler to its own transport.',
       );
     }
-    const registration = this.#registrationOf({ rawPattern, isEventHandler, extras }, callback);
-    const { pattern } = registration;
-    const { handlers } = (this.#siblings?.get(extras.connection as string | undefined) ?? this).#settings
-      .options;
-    const binding = bindHandler(Boolean(extras.batch ?? handlers?.[pattern]?.batch));
+    const pattern = this.#spell(rawPattern);
+    const registration = { rawPattern, pattern, isEventHandler, extras, callback };
+    const { options } = (this.#siblings?.get(connectionOf(registration)) ?? this).#settings;
+    const binding = bindHandler(Boolean(extras.batch) || options.handlers?.[pattern]?.batch !== undefined);
     this.#registrations.push({ ...registration, binding });
     if (this.#listener && !this.#closing) {
       this.logger.error(
@@ -138,13 +139,13 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
     if (!listener) throw new StompError('STOMP_CLOSED', 'Cannot subscribe before listen() has resolved.');
 
     const destination = this.#destinationOf(pattern);
-    const target = { pattern: this.normalizePattern(handler as MsPattern), destination };
+    const target = { pattern: this.#spell(handler), destination };
     const plan = planFurtherSubscriptions(this.#registrations, this.#settings.options, target);
     const consumers = await listener.add(this.#logWarnings(plan));
     return {
       unsubscribe: async () => {
         await listener.remove(consumers);
-        if (this.#consumersOf(destination)?.length === 0) this.#paused.delete(destination);
+        if (this.#consumersOf(destination)?.length === 0) this.#pauses.forget(destination);
       },
     };
   }
@@ -209,13 +210,7 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
 
   /** @internal What `listen()` would subscribe to, once Nest had added these handlers. */
   planFor(declared: readonly DeclaredHandler[]): SubscriptionPlan {
-    const fromControllers = declared
-      .filter(({ rawPattern }) => canBeDestination(rawPattern))
-      .map((handler) => this.#registrationOf(handler, () => undefined));
-    // Nest passes on each decorator's own object of extras. Any other handler was added by a direct call.
-    const known = new Set(declared.map(({ extras }) => extras));
-    const addedDirectly = this.#registrations.filter(({ extras }) => !known.has(extras));
-    return planSubscriptions([...fromControllers, ...addedDirectly], this.#settings.options);
+    return planDeclared(declared, this.#registrations, this.#settings.options, (raw) => this.#spell(raw));
   }
 
   /** @internal Undefined until `listen()`. */
@@ -228,12 +223,9 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
     return this.#registrations.length > 0;
   }
 
-  #registrationOf(handler: DeclaredHandler, callback: Registration['callback']): Registration {
-    return {
-      ...handler,
-      pattern: this.normalizePattern(patternOf(handler.rawPattern) as MsPattern),
-      callback,
-    };
+  /** A pattern as Nest spells it. */
+  #spell(patternOrContract: unknown): string {
+    return this.normalizePattern(patternOf(patternOrContract) as MsPattern);
   }
 
   #start(): Promise<void> {
@@ -245,12 +237,7 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
     for (const { binding } of this.#registrations) if (binding?.fault) throw binding.fault;
     const { options } = this.#settings;
     const configs = this.#logWarnings(planSubscriptions(this.#registrations, options));
-    for (const paused of this.#paused) {
-      if (configs.some(({ destination }) => destination === paused)) continue;
-      // After an earlier run, it is the pause of a subscription that was added then.
-      if (!this.#listener) throw noHandler(paused);
-      this.#paused.delete(paused);
-    }
+    this.#pauses.checkAtStart(configs, this.#listener !== undefined);
     this.#otherConnections = this.#adoptOtherConnections();
     const unmasksExceptions = this.#application !== undefined;
     const invoker = new Invoker(
@@ -262,41 +249,29 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
       reporter: this.#reporter,
       invoker,
       isInitializing: () => this.#application?.isInitializing ?? false,
-      isPaused: (destination) => this.#paused.has(destination),
+      isPaused: (destination) => this.#pauses.has(destination),
       onDispatch: this.#onDispatch,
     });
     await Promise.all([this.#listener.start(), ...this.#otherConnections.map((server) => server.#start())]);
   }
 
-  #logWarnings({ subscriptions, warnings }: SubscriptionPlan): readonly HandlerConfig[] {
+  #logWarnings({ subscriptions, warnings }: SubscriptionPlan): readonly SubscriptionConfig[] {
     for (const warning of warnings) this.logger.warn(warning);
     return subscriptions;
   }
 
   /** A microservice has one strategy, so that one starts the other connections that have handlers. */
   #adoptOtherConnections(): ServerStomp[] {
-    const names = new Set(this.#registrations.map(({ extras }) => extras.connection as string | undefined));
+    const names = new Set(this.#registrations.map(connectionOf));
     names.delete(this.#settings.options.name);
     return [...names].flatMap((name) => {
       const sibling = this.#siblings?.get(name);
-      if (!sibling) this.#reportUnserved(name);
+      if (!sibling) reportUnserved(name, this.#siblings !== undefined, this.logger);
       if (!sibling || (sibling.hasHandlers && !this.#otherConnections.includes(sibling))) return [];
-      sibling.#registrations = this.#registrations.filter(({ extras }) => extras.connection === name);
+      sibling.#registrations = this.#registrations.filter((handler) => connectionOf(handler) === name);
       Object.assign(sibling.#hooks, { ...this.#hooks, ...sibling.#hooks });
       return [sibling];
     });
-  }
-
-  #reportUnserved(name: string | undefined): void {
-    if (name === undefined) {
-      const problem = 'Some handlers name no connection, but every StompModule has a name: they get nothing.';
-      if (this.#siblings) this.logger.warn(problem);
-      return;
-    }
-    const problem = `A handler names the connection "${name}", which`;
-    if (this.#siblings)
-      throw new StompError('STOMP_INVALID_OPTION', `${problem} no StompModule.forRoot() has.`);
-    this.logger.warn(`${problem} this server does not serve. It needs a ServerStomp with that name.`);
   }
 
   async #shutDown(): Promise<void> {
@@ -305,11 +280,7 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
 
   #setPaused(pattern: unknown, isPaused: boolean): void {
     const destination = this.#destinationOf(pattern);
-    const consumers = this.#consumersOf(destination);
-    if (consumers?.length === 0) throw noHandler(destination);
-    if (isPaused) this.#paused.add(destination);
-    else this.#paused.delete(destination);
-    for (const consumer of consumers ?? []) consumer.dispatch();
+    this.#pauses.set(destination, isPaused, this.#consumersOf(destination));
   }
 
   #destinationOf(pattern: unknown): string {
@@ -321,11 +292,4 @@ export class ServerStomp extends Server<StompEvents, StompStatus> implements Cus
   #consumersOf(destination: string): Consumer[] | undefined {
     return this.#listener?.consumers.filter(({ config }) => config.destination === destination);
   }
-}
-
-function noHandler(destination: string): StompError {
-  const message =
-    `Cannot pause or resume ${destination}: no handler of this server consumes it. ` +
-    'The handlers of a named connection belong to the server of getStompServerToken(name).';
-  return new StompError('STOMP_INVALID_OPTION', message);
 }

@@ -1,10 +1,11 @@
 import { AsyncResource } from 'node:async_hooks';
+import type { Clock } from '../../common/clock.js';
 import { InflationBudget, StompConnection } from '../../engine/internal.js';
 import { Codec, type Packet } from '../../messaging/codec.js';
 import { Isolation } from '../delivery/crashes/isolation.js';
 import { JournalReader } from '../delivery/crashes/journal-reader.js';
-import type { HandlerConfig } from '../delivery/handler-config.js';
-import type { PipelineParts } from '../delivery/pipeline.js';
+import type { SubscriptionConfig } from '../delivery/subscription-config.js';
+import type { SharedServices } from '../delivery/pipeline.js';
 import type { StompOptions } from '../options.js';
 import { ServerConnections } from '../sending/connections.js';
 import { EventSender } from '../sending/event-sender.js';
@@ -14,11 +15,9 @@ import { Telemetry } from '../telemetry/telemetry.js';
 import { consumingOptionsOf } from './client-id.js';
 import { StartGate } from './start-gate.js';
 
-type SharedParts =
-  'clock' | 'codec' | 'events' | 'invoker' | 'identity' | 'isolation' | 'reporter' | 'telemetry';
-
 /** What the consumers of one server share. */
-export interface ConsumerServices extends Pick<PipelineParts, SharedParts> {
+export interface ConsumerServices extends SharedServices {
+  readonly clock: Clock;
   readonly options: StompOptions;
   readonly journalReader: JournalReader;
   readonly connection: StompConnection;
@@ -46,7 +45,7 @@ export interface ServerParts extends Pick<
 /** It does no I/O. `onGateOpen` is called when handlers that were held back may start. */
 export function createServices(
   settings: TransportSettings,
-  configs: readonly HandlerConfig[],
+  configs: readonly SubscriptionConfig[],
   { reporter, invoker, isInitializing, isPaused, onDispatch }: ServerParts,
   onGateOpen: () => void,
 ): ConsumerServices {

@@ -1,12 +1,12 @@
 import { invalidOption } from '../../common/option-checks.js';
 import { quote } from '../../protocol/error.js';
-import type { HandlerConfig } from '../delivery/handler-config.js';
+import type { SubscriptionConfig } from '../delivery/subscription-config.js';
 import type { StompHandlerOptions, StompOptions } from '../options.js';
-import { readHandler, toConfig, type Draft, type Registration } from './handler-options.js';
+import { readHandler, toSubscription, type SubscriptionDraft, type Registration } from './handler-options.js';
 
 /** What one connection subscribes to. The server runs this plan, and `describeStomp` prints it. */
 export interface SubscriptionPlan {
-  readonly subscriptions: readonly HandlerConfig[];
+  readonly subscriptions: readonly SubscriptionConfig[];
   /** What is allowed, but is probably not what the user meant. */
   readonly warnings: readonly string[];
 }
@@ -41,20 +41,23 @@ export function planFurtherSubscriptions(
   );
 }
 
-function planDrafts(drafts: readonly Draft[], options: StompOptions): SubscriptionPlan {
+function planDrafts(drafts: readonly SubscriptionDraft[], options: StompOptions): SubscriptionPlan {
   const warnings = drafts.flatMap((draft) => draft.warnings ?? []);
-  const merged = new Map<string, Draft>();
+  const merged = new Map<string, SubscriptionDraft>();
   for (const draft of drafts) {
     const key = JSON.stringify([draft.destination, draft.own.group, draft.own.selector]);
     const earlier = merged.get(key);
     if (earlier) warnings.push(...disagreementsOf(earlier, draft));
     merged.set(key, earlier ? merge(earlier, draft) : draft);
   }
-  const subscriptions = [...merged.values()].map((draft) => toConfig(draft, options));
+  const subscriptions = [...merged.values()].map((draft) => toSubscription(draft, options));
   return { subscriptions, warnings: [...warnings, ...subscriptions.flatMap(checkDeadLetter)] };
 }
 
-function merge(first: Draft, { destination, own, members }: Draft): Draft {
+function merge(
+  first: SubscriptionDraft,
+  { destination, own, members }: SubscriptionDraft,
+): SubscriptionDraft {
   const merged = { ...own, ...first.own };
   // `deadLetter: false` counts only for the handler that has set it, so the subscription needs the other's queue.
   if (merged.deadLetter === false) {
@@ -65,7 +68,7 @@ function merge(first: Draft, { destination, own, members }: Draft): Draft {
   return { destination, own: merged, members: [...first.members, ...members] };
 }
 
-function disagreementsOf(first: Draft, { destination, own }: Draft): string[] {
+function disagreementsOf(first: SubscriptionDraft, { destination, own }: SubscriptionDraft): string[] {
   return (Object.keys(own) as (keyof StompHandlerOptions)[])
     .filter((name) => name in first.own && textOf(first.own[name]) !== textOf(own[name]))
     .filter((name) => name !== 'deadLetter' || (first.own.deadLetter !== false && own.deadLetter !== false))
@@ -81,7 +84,7 @@ function textOf(option: unknown): string {
 }
 
 /** Throws if the dead letters could not be kept, and returns a warning if they may not be. */
-function checkDeadLetter({ deadLetter, destination }: HandlerConfig): string[] {
+function checkDeadLetter({ deadLetter, destination }: SubscriptionConfig): string[] {
   if (deadLetter === false) return [];
   const refuse = (problem: string): never => {
     throw invalidOption('deadLetter', `of ${destination} is ${problem}`);

@@ -5,6 +5,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { StompError, type StompContext } from '../../../lib/index.js';
 import { Attempt } from '../../../lib/nest/delivery/attempt.js';
 import { Delivery } from '../../../lib/nest/delivery/delivery.js';
+import type { HandlerCall } from '../../../lib/nest/delivery/handler-call.js';
 import { ManualAcks } from '../../../lib/nest/delivery/manual-ack.js';
 import {
   IGNORED,
@@ -122,10 +123,11 @@ function simulation({ handlers, isManual, transactional }: Mode) {
     },
   };
   const delivery = new Delivery(message, draining.signal);
-  const invoke = (_: unknown, __: unknown, context: StompContext) => {
-    if (transactional !== 'no') context.run.joinTransaction();
+  const invoke = (call: HandlerCall, _: unknown, attempt: Attempt) => {
+    const { context } = call;
+    if (transactional !== 'no') context.control.joinTransaction();
     run.models.push({ context, outcome: deferred(), transactions: [] });
-    return run.models.at(-1)!.outcome.promise;
+    void run.models.at(-1)!.outcome.promise.then((failure) => attempt.onReturned(call, failure));
   };
   const output: any = {
     identity: 'test',
@@ -158,7 +160,7 @@ function simulation({ handlers, isManual, transactional }: Mode) {
     if (model.ended) return;
     model.ended = failure ? 'failure' : 'success';
     if (failure || transactional !== 'early') return model.outcome.resolve(failure);
-    model.context.run.commitTransaction().then(
+    model.context.control.commitTransaction().then(
       () => model.outcome.resolve(undefined),
       (error: unknown) => model.outcome.resolve({ error, action: 'retry' }),
     );

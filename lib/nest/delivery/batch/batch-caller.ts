@@ -1,20 +1,17 @@
 import { AsyncResource } from 'node:async_hooks';
 import { isObservable, lastValueFrom } from 'rxjs';
-import {
-  propagatedHeaders,
-  withCommonHeaders,
-  withPropagatedHeaders,
-} from '../../../messaging/propagation.js';
-import { StompError } from '../../../protocol/error.js';
+import { pickHeaders, propagatedHeaders, withPropagatedHeaders } from '../../../messaging/propagation.js';
+import type { StompError } from '../../../protocol/error.js';
 import type { StompHeaders } from '../../../protocol/frame.js';
 import type { Telemetry } from '../../telemetry/telemetry.js';
+import { timeoutError } from '../steps/timeout.js';
 import { copyData } from './copy-data.js';
 import type { Arrival } from './member.js';
 
 export type CallOutcome =
   | { readonly kind: 'returned'; readonly result: unknown }
   | { readonly kind: 'threw'; readonly error: unknown }
-  | { readonly kind: 'timedOut' };
+  | { readonly kind: 'timedOut'; readonly error: StompError };
 
 /** Makes one call of a batch handler's method. */
 export class BatchCaller {
@@ -25,13 +22,6 @@ export class BatchCaller {
     private readonly origin: AsyncResource,
   ) {}
 
-  timeoutError(): StompError {
-    return new StompError(
-      'STOMP_TIMEOUT',
-      `The handler did not finish within its timeout (${this.timeout} ms).`,
-    );
-  }
-
   /** Never rejects. On a time-out, it does not wait for the method. */
   call(arrivals: readonly Arrival[]): Promise<CallOutcome> {
     const messages = arrivals.map(({ member }) => member.delivery.message);
@@ -40,7 +30,8 @@ export class BatchCaller {
     const scope = this.origin.runInAsyncScope(() => new AsyncResource('StompBatch'));
     return new Promise((resolve) => {
       // After a blocked event loop, the answers that have arrived meanwhile are read first.
-      const onTimeout = (): void => void setImmediate(resolve, { kind: 'timedOut' });
+      const onTimeout = (): void =>
+        void setImmediate(resolve, { kind: 'timedOut', error: timeoutError(this.timeout!) });
       const timer = this.timeout === undefined ? undefined : setTimeout(onTimeout, this.timeout).unref();
       const work = (): Promise<unknown> => this.telemetry.processBatch(messages, () => invoke(arrivals));
       scope
@@ -65,11 +56,9 @@ async function invoke(arrivals: readonly Arrival[]): Promise<unknown> {
 
 /** Of the headers that the option `propagate` names, those on which all the messages agree. */
 function commonHeadersOf(arrivals: readonly Arrival[]): StompHeaders | undefined {
-  let common: StompHeaders | undefined;
-  arrivals[0]!.member.delivery.enter(() => {
-    if (!propagatedHeaders()) return;
-    const headers = arrivals.map(({ member }) => member.delivery.message.headers);
-    common = withCommonHeaders(headers, propagatedHeaders);
-  });
-  return common;
+  const ofFirst = arrivals[0]!.member.delivery.enter(propagatedHeaders);
+  if (!ofFirst) return undefined;
+  const isCommon = (name: string): boolean =>
+    arrivals.every(({ member }) => member.delivery.message.headers[name] === ofFirst[name]);
+  return pickHeaders(ofFirst, Object.keys(ofFirst).filter(isCommon));
 }

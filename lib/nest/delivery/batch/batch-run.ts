@@ -13,7 +13,7 @@ import type { Arrival, Member } from './member.js';
 const PAUSES_BEFORE_SPLIT = 5;
 
 export interface BatchRunParts {
-  readonly caller: Pick<BatchCaller, 'call' | 'timeoutError'>;
+  readonly caller: Pick<BatchCaller, 'call'>;
   readonly breaker: Pick<Breaker, 'turnsBack' | 'noteCallStart'> | undefined;
   /** The rate limit and the pauses, which count calls. A call passes these steps as if it were one message. */
   readonly throttle: Pick<Throttle, 'wait' | 'count' | 'noteFailure'>;
@@ -83,7 +83,7 @@ export class BatchRun {
     this.pausesInARow = asksForPause ? this.pausesInARow + 1 : 0;
     if (outcome.kind === 'returned') await this.onReturned(part, outcome.result);
     else if (outcome.kind === 'threw') this.onThrown(part, outcome.error, asksForPause);
-    else this.onTimedOut(part);
+    else this.onTimedOut(part, outcome.error);
     return failure;
   }
 
@@ -128,8 +128,7 @@ export class BatchRun {
   }
 
   /** The method may still be using the contexts. So the halves start afresh, with new contexts and signals. */
-  private onTimedOut(part: Arrival[]): void {
-    const error = this.services.caller.timeoutError();
+  private onTimedOut(part: Arrival[], error: StompError): void {
     for (const arrival of part) {
       if (arrival.call.attempt.hasEnded) continue;
       arrival.member.limit = Math.ceil(part.length / 2);

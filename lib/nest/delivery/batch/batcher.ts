@@ -1,13 +1,14 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { Clock, Timer } from '../../../common/clock.js';
 import { Deadlines } from '../../../common/deadlines.js';
-import type { BatchMethod } from '../../context/handler-run.js';
+import type { BatchMethod } from '../../context/handler-control.js';
 import type { Telemetry } from '../../telemetry/telemetry.js';
 import type { Breaker } from '../breaker/breaker.js';
 import { Delivery } from '../delivery.js';
 import type { HandlerCall } from '../handler-call.js';
-import type { BatchConfig, HandlerConfig } from '../handler-config.js';
+import type { BatchConfig, SubscriptionConfig } from '../subscription-config.js';
 import type { Done, Next, Step } from '../step.js';
+import { timeoutError } from '../steps/timeout.js';
 import { BatchCaller } from './batch-caller.js';
 import { BatchRun, park, type BatchRunParts } from './batch-run.js';
 import { bySequence, type Arrival, type Member } from './member.js';
@@ -45,7 +46,7 @@ export class Batcher {
   private isDispatchPlanned = false;
 
   constructor(
-    private readonly config: Pick<HandlerConfig, 'concurrency' | 'timeout' | 'maxHold'>,
+    private readonly config: Pick<SubscriptionConfig, 'concurrency' | 'timeout' | 'maxHold'>,
     private readonly options: BatchConfig,
     private readonly services: BatcherServices,
   ) {
@@ -53,7 +54,7 @@ export class Batcher {
     const { breaker, throttle, telemetry } = services;
     const caller = new BatchCaller(timeout, telemetry, services.origin);
     const expire = ({ delivery }: Member): void =>
-      delivery.enter(() => delivery.running?.cancel(caller.timeoutError()));
+      delivery.enter(() => delivery.running?.cancel(timeoutError(timeout!)));
     this.deadlines = timeout === undefined ? undefined : new Deadlines(timeout, expire);
     this.runParts = {
       caller,

@@ -1,4 +1,4 @@
-import type { BatchMethod } from '../../context/handler-run.js';
+import type { BatchMethod } from '../../context/handler-control.js';
 import type { Delivery } from '../delivery.js';
 import type { HandlerCall } from '../handler-call.js';
 

@@ -9,7 +9,7 @@ import { reasonOf } from '../../reason.js';
 import type { Reporter } from '../../reporter.js';
 import type { CopySender } from '../copy-sender.js';
 import type { Delivery } from '../delivery.js';
-import { labelOf, type HandlerConfig } from '../handler-config.js';
+import { labelOf, type SubscriptionConfig } from '../subscription-config.js';
 import { MessageMemory } from '../message-key.js';
 import { finishWith, outcomeOf, type Next, type Step } from '../step.js';
 import { Circuit } from './circuit.js';
@@ -19,7 +19,7 @@ import { Prober } from './prober.js';
 const PROBES_AT_ONCE = 5;
 /** A batch handler's probes run one after another, each as a call of its own. */
 const BATCH_PROBES_AT_ONCE = 2;
-const VERDICT_POLL_INTERVAL_MS = 50;
+const POLL_INTERVAL_MS = 50;
 /** An event's failures cost no attempt in this many outages. If it fails in more, the fault is its own. */
 const MAX_FREE_OUTAGES = 3;
 /** What a message gets in place of an attempt while the breaker is open. */
@@ -60,7 +60,7 @@ export class Breaker {
   private giveUpAt = 0;
 
   constructor(
-    private readonly config: HandlerConfig,
+    private readonly config: SubscriptionConfig,
     private readonly options: Required<StompBreakerOptions>,
     private readonly services: BreakerServices,
   ) {
@@ -133,7 +133,7 @@ export class Breaker {
       if (failure !== BREAKER_OPEN) {
         if (!mayBeOutage(failure) || delivery.isSettled) return failure;
         const isLast = delivery.attempt >= this.config.retry.attempts;
-        if (isLast) await this.awaitVerdict(delivery);
+        if (isLast) await this.awaitLaterSuccess(delivery);
         if (!this.failedInOutage(delivery) || !this.grantFreeRun(delivery)) {
           if (isLast) this.outagesOf.forget(delivery.message);
           return failure;
@@ -174,24 +174,24 @@ export class Breaker {
    * An event's last failure may be the start of an outage. Only the success of a run that starts after it shows that
    * it is not, so this waits for one. If none comes and the event keeps others waiting, the breaker opens.
    */
-  private async awaitVerdict(delivery: Delivery): Promise<void> {
+  private async awaitLaterSuccess(delivery: Delivery): Promise<void> {
     const { circuit } = this;
     const { clock } = this.services;
     const [since, lastRun] = [clock.now(), circuit.latestRun];
     while (!this.failedInOutage(delivery) && !circuit.hasSucceededAfter(lastRun)) {
       if (delivery.isDraining || delivery.isSettled) return;
-      if (clock.now() - since >= this.verdictTimeoutOf(delivery)) {
+      if (clock.now() - since >= this.maxWaitForSuccess(delivery)) {
         if (this.mayBeInOutage(delivery) && this.blocksOthers(delivery)) circuit.open();
         break;
       }
-      await delivery.sleep(VERDICT_POLL_INTERVAL_MS);
+      await delivery.sleep(POLL_INTERVAL_MS);
       this.noteFailure(delivery);
     }
     if (!this.failedInOutage(delivery)) circuit.forget(delivery);
   }
 
   /** On a quiet queue, the failures that open the breaker come slowly. So another event's failure extends the wait. */
-  private verdictTimeoutOf(delivery: Delivery): number {
+  private maxWaitForSuccess(delivery: Delivery): number {
     const { delay, maxDelay, giveUpAfter } = this.options;
     if (this.running > 0) return giveUpAfter;
     const others = this.circuit.evidenceCount - Number(this.circuit.isEvidence(delivery));

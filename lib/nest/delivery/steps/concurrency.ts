@@ -4,14 +4,11 @@ import type { Throttle } from '../throttle/throttle.js';
 
 /** Waits for a free slot. Unless it `keepsSlot`, a message that waits for its retry lets another run. */
 export function concurrency(slots: Slots, keepsSlot: boolean, throttle: Pick<Throttle, 'noteFailure'>): Step {
-  return (next) => (delivery, done) => {
-    const run = (): void =>
-      next(delivery, (failure) => {
-        // A pause must begin before the slot goes to the next message.
-        if (failure) throttle.noteFailure(delivery, failure);
-        if (!keepsSlot) slots.release(delivery);
-        done(failure);
-      });
-    slots.acquire(delivery, run, done);
-  };
+  return (next) => (delivery, done) =>
+    slots.acquire(delivery, next, (failure) => {
+      // A pause must begin before the slot goes to the next message.
+      if (failure) throttle.noteFailure(delivery, failure);
+      if (!keepsSlot) slots.release(delivery);
+      done(failure);
+    });
 }

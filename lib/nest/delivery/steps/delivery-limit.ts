@@ -30,7 +30,7 @@ export function deliveryLimit(
 
   return (next) => (delivery, done) => {
     const { headers, source } = delivery.message;
-    if (isFirst && headers.redelivered === 'true') holdHandlers(sleep(BACKLOG_WAIT_MS));
+    if (isFirst && delivery.isRedelivered) holdHandlers(sleep(BACKLOG_WAIT_MS));
     isFirst = false;
     if (!source.dialect.isNearDeliveryLimit?.(headers)) return next(delivery, done);
     const rescued = rescue(delivery);

@@ -1,14 +1,14 @@
 import { messageOf, StompError } from '../../../protocol/error.js';
 import { permanentFailure } from '../../context/failure.js';
-import { ReadOnlyRun } from '../../context/handler-run.js';
+import { ReadOnlyControl } from '../../context/handler-control.js';
 import { StompContext } from '../../context/stomp.context.js';
 import type { Delivery } from '../delivery.js';
-import type { Handler, HandlerConfig } from '../handler-config.js';
+import type { Handler, SubscriptionConfig } from '../subscription-config.js';
 import type { Step } from '../step.js';
 import { refusePromise } from '../user-functions.js';
 
 /** Chooses the handlers whose `match` takes the message. A message that none takes is not retried. */
-export function match({ destination, eventHandlers, requestHandlers }: HandlerConfig): Step {
+export function match({ destination, eventHandlers, requestHandlers }: SubscriptionConfig): Step {
   function choose(delivery: Delivery): Handler[] {
     const takes = (handler: Handler): boolean => matches(handler, delivery);
     const forEvent = delivery.reply ? [] : eventHandlers.filter(takes);
@@ -32,7 +32,7 @@ export function match({ destination, eventHandlers, requestHandlers }: HandlerCo
 function matches({ match, pattern }: Handler, { message, payload, attempt }: Delivery): boolean {
   if (!match) return true;
   try {
-    const answer = match(payload, new StompContext([message, pattern], new ReadOnlyRun(attempt)));
+    const answer = match(payload, new StompContext([message, pattern], new ReadOnlyControl(attempt)));
     return Boolean(refusePromise(answer, 'true or false'));
   } catch (cause) {
     throw new StompError('STOMP_HANDLER_FAILED', `match failed: ${messageOf(cause)}`, { cause });

@@ -23,7 +23,7 @@ export function maxCrashes(
   /** For a batch handler, which halves its suspects first: whether a message has a call to itself. */
   isCalledAlone?: (delivery: Delivery) => boolean,
 ): Step {
-  function isGuilty(unfinished: readonly RunStarted[]): boolean {
+  function isPoison(unfinished: readonly RunStarted[]): boolean {
     return countCrashes(unfinished) >= limit && unfinished.some(({ alone }) => alone);
   }
 
@@ -47,10 +47,10 @@ export function maxCrashes(
     const leave = await new Promise<() => void>((resolve) => isolation.enter(alone, resolve));
     const ended: string[] = [];
     try {
-      const confirmed = isGuilty(earlier) ? await confirmCrashes(delivery, id) : [];
+      const confirmed = isPoison(earlier) ? await confirmCrashes(delivery, id) : [];
       delivery.releaseIfDraining();
       if (delivery.isSettled) return undefined;
-      if (isGuilty(confirmed)) return await giveUp(delivery, countCrashes(confirmed));
+      if (isPoison(confirmed)) return await giveUp(delivery, countCrashes(confirmed));
       ended.push(await journal.start(id, alone));
       return await outcomeOf(next, delivery);
     } finally {
@@ -69,7 +69,7 @@ export function maxCrashes(
   }
 
   return (next) => (delivery, done) => {
-    if (delivery.message.headers.redelivered === 'true') return finishWith(runRecorded(delivery, next), done);
+    if (delivery.isRedelivered) return finishWith(runRecorded(delivery, next), done);
     // A new request does not wait, because the handler that runs alone may be its caller.
     if (delivery.reply) return next(delivery, done);
     isolation.enter(false, (leave) =>

@@ -1,9 +1,9 @@
 import { isPending, Sequence, whenReady, type Eventually } from '../../../common/sequence.js';
 import { messageOf, quote, StompError } from '../../../protocol/error.js';
-import { ReadOnlyRun } from '../../context/handler-run.js';
+import { ReadOnlyControl } from '../../context/handler-control.js';
 import { StompContext } from '../../context/stomp.context.js';
 import type { Delivery } from '../delivery.js';
-import { labelOf, type HandlerConfig, type MessageFunction } from '../handler-config.js';
+import { labelOf, type SubscriptionConfig, type MessageFunction } from '../subscription-config.js';
 import type { PayloadReader } from '../payload-reader.js';
 import { Semaphore } from '../semaphore.js';
 import type { Done, Next, Step } from '../step.js';
@@ -64,7 +64,7 @@ export function oneAtATime(): KeyedNext {
 }
 
 /** The warning for a subscription whose messages have had no key. */
-export function noKeysWarning(config: HandlerConfig): string {
+export function noKeysWarning(config: SubscriptionConfig): string {
   const cause =
     typeof config.orderBy === 'string'
       ? `the header ${quote(config.orderBy)}. Check its name, and that this broker shows it to consumers`
@@ -101,7 +101,7 @@ export function keyInPayload(
     whenReady(peek(delivery), (payload) => {
       try {
         return toKey(
-          read(payload, new StompContext([delivery.message, pattern], new ReadOnlyRun(delivery.attempt))),
+          read(payload, new StompContext([delivery.message, pattern], new ReadOnlyControl(delivery.attempt))),
         );
       } catch (cause) {
         throw new StompError('STOMP_HANDLER_FAILED', `orderBy failed: ${messageOf(cause)}`, { cause });

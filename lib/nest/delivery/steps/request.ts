@@ -2,12 +2,12 @@ import { StompError } from '../../../protocol/error.js';
 import { EXPECTS_REPLY } from '../../../protocol/transport-headers.js';
 import { errorReply, type Failure } from '../../context/failure.js';
 import type { Delivery } from '../delivery.js';
-import type { HandlerConfig } from '../handler-config.js';
+import type { SubscriptionConfig } from '../subscription-config.js';
 import { Reply, type ReplyServices } from '../reply.js';
 import { finishWith, type Step } from '../step.js';
 
 /** Tells requests from events, and picks the handlers. A request that fails gets an error as its reply. */
-export function request(config: HandlerConfig, services: ReplyServices): Step {
+export function request(config: SubscriptionConfig, services: ReplyServices): Step {
   const { eventHandlers, requestHandlers } = config;
   const forEvents = eventHandlers.length > 0 ? eventHandlers : requestHandlers;
 

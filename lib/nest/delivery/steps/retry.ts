@@ -8,7 +8,7 @@ import { reasonOf } from '../../reason.js';
 import type { Reporter } from '../../reporter.js';
 import type { CopySender } from '../copy-sender.js';
 import type { Delivery } from '../delivery.js';
-import { LONG_RETRY_DELAY_MS, type HandlerConfig, type RetryConfig } from '../handler-config.js';
+import { LONG_RETRY_DELAY_MS, type SubscriptionConfig, type RetryConfig } from '../subscription-config.js';
 import { keyOf, MessageMemory, REMEMBERED_MESSAGES } from '../message-key.js';
 import { finishWith, outcomeOf, type Next, type Step } from '../step.js';
 import type { SubscriptionStatus } from '../subscription-status.js';
@@ -28,7 +28,7 @@ interface InterruptedRetry {
 
 /** Acts on the ack policy's choice for a failed event: runs it again, drops it, or passes the failure on. */
 export function retry(
-  { retry: config, maxHold }: HandlerConfig,
+  { retry: config, maxHold }: SubscriptionConfig,
   copies: CopySender,
   reporter: Reporter,
   status: SubscriptionStatus,
@@ -113,9 +113,9 @@ export function retry(
     return recover(delivery, await outcomeOf(next, delivery), next);
   }
 
-  function takeInterrupted({ message }: Delivery): InterruptedRetry | undefined {
-    if (interrupted.size === 0 || message.headers.redelivered !== 'true') return undefined;
-    const key = keyOf(message);
+  function takeInterrupted(delivery: Delivery): InterruptedRetry | undefined {
+    if (interrupted.size === 0 || !delivery.isRedelivered) return undefined;
+    const key = keyOf(delivery.message);
     const earlier = interrupted.get(key);
     interrupted.delete(key);
     return earlier;

@@ -5,9 +5,8 @@ import type { Step } from '../step.js';
 
 /** Fails an attempt that lasts longer than `ms`, without waiting for its handler. */
 export function timeout(ms: number): Step {
-  const message = `The handler did not finish within its timeout (${ms} ms).`;
   const deadlines = new Deadlines<{ delivery: Delivery; deadline: number }>(ms, ({ delivery }) =>
-    delivery.enter(() => delivery.running?.cancel(new StompError('STOMP_TIMEOUT', message))),
+    delivery.enter(() => delivery.running?.cancel(timeoutError(ms))),
   );
   return (next) => (delivery, done) => {
     const run = { delivery, deadline: 0 };
@@ -17,4 +16,8 @@ export function timeout(ms: number): Step {
       done(failure);
     });
   };
+}
+
+export function timeoutError(ms: number): StompError {
+  return new StompError('STOMP_TIMEOUT', `The handler did not finish within its timeout (${ms} ms).`);
 }

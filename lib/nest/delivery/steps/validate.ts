@@ -3,7 +3,7 @@ import type { Codec } from '../../../messaging/codec.js';
 import type { StompError } from '../../../protocol/error.js';
 import { permanentFailure, temporaryFailure, type Failure } from '../../context/failure.js';
 import type { Delivery } from '../delivery.js';
-import type { Handler } from '../handler-config.js';
+import type { Handler } from '../subscription-config.js';
 import type { Step } from '../step.js';
 
 /** Gives each handler the output of its contract's schema. If the payload breaks any contract, no handler runs. */

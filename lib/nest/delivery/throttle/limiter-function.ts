@@ -1,7 +1,7 @@
 import { jitteredDelay, nominalDelay } from '../../../common/backoff.js';
 import { StompError } from '../../../protocol/error.js';
 import { temporaryFailure } from '../../context/failure.js';
-import { ReadOnlyRun } from '../../context/handler-run.js';
+import { ReadOnlyControl } from '../../context/handler-control.js';
 import { retryAfterOf } from '../../context/retry-after.exception.js';
 import { StompContext } from '../../context/stomp.context.js';
 import { reasonOf } from '../../reason.js';
@@ -77,7 +77,7 @@ export class LimiterFunction {
       fail(new StompError('STOMP_TIMEOUT', `It did not finish within ${deadline} ms.`));
     }, deadline);
 
-    const run = new ReadOnlyRun(delivery.attempt, abandoned.signal);
+    const run = new ReadOnlyControl(delivery.attempt, abandoned.signal);
     const context = new StompContext([delivery.message, delivery.handlers[0]!.pattern], run);
     const woken = new Promise<void>((resolve) => delivery.suspend(resolve));
     delivery.clock.noteRealWait?.(woken, `the rateLimit function of ${this.label} is running`);

@@ -5,7 +5,7 @@ import { retryAfterOf } from '../../context/retry-after.exception.js';
 import type { Reporter } from '../../reporter.js';
 import type { CopySender } from '../copy-sender.js';
 import type { Delivery } from '../delivery.js';
-import { labelOf, type HandlerConfig } from '../handler-config.js';
+import { labelOf, type SubscriptionConfig } from '../subscription-config.js';
 import type { Done, Next, Step } from '../step.js';
 import type { SubscriptionStatus } from '../subscription-status.js';
 import { LimiterFunction } from './limiter-function.js';
@@ -33,7 +33,7 @@ export class Throttle {
   private timer: Timer | undefined;
 
   constructor(
-    private readonly config: HandlerConfig,
+    private readonly config: SubscriptionConfig,
     private readonly services: ThrottleServices,
   ) {
     const { rateLimit } = config;

@@ -6,7 +6,7 @@ import { Codec } from '../messaging/codec.js';
 import { destinationOf } from '../messaging/patterns.js';
 import { isRecord, type StompRecordOptions } from '../messaging/record.js';
 import type { StompAckAction } from '../nest/context/failure.js';
-import type { HandlerRun } from '../nest/context/handler-run.js';
+import type { HandlerControl } from '../nest/context/handler-control.js';
 import { TransactionScope } from '../nest/sending/transaction-scope.js';
 import { StompError } from '../protocol/error.js';
 
@@ -26,8 +26,8 @@ class RecordingScope extends TransactionScope {
   }
 }
 
-/** The run of an event's handler in a unit test. It records each call, and keeps the rules of transactions. */
-export class RecordingRun implements HandlerRun {
+/** What stands behind a context in a unit test. It records each call, and keeps the rules of transactions. */
+export class RecordingControl implements HandlerControl {
   readonly nacks: { requeue: boolean; reason: string }[] = [];
   private readonly identity = randomUUID();
   private readonly calls: { action: RecordedEmit | 'ack'; transaction: RecordingScope | undefined }[] = [];

@@ -21,8 +21,8 @@ export interface HandlerBinding {
   readonly fault?: StompError;
   /** The handler with a batch in the place of its method. Set if it has the option `batch`, and can work with it. */
   readonly batchCallback?: MessageFunction<unknown>;
-  /** Why it cannot. */
-  readonly batchRefusal?: string;
+  /** What keeps the handler from working with `batch`. */
+  readonly batchConflict?: string;
 }
 
 export interface BatchConfig {
@@ -56,7 +56,7 @@ export interface RetryConfig extends Backoff {
 }
 
 /** One subscription and the handlers that share it, with all defaults filled in and all queues named. */
-export interface HandlerConfig {
+export interface SubscriptionConfig {
   readonly destination: string;
   readonly group: string | undefined;
   readonly selector: string | undefined;
@@ -84,11 +84,11 @@ export interface HandlerConfig {
 }
 
 /** The name of a subscription in the log and in health. */
-export function labelOf({ destination, group }: Pick<HandlerConfig, 'destination' | 'group'>): string {
+export function labelOf({ destination, group }: Pick<SubscriptionConfig, 'destination' | 'group'>): string {
   return group ? `${destination} (${group})` : destination;
 }
 
 /** True if the subscription promises to handle events in order. */
-export function keepsOrder({ eventHandlers, isSequential, orderBy }: HandlerConfig): boolean {
+export function keepsOrder({ eventHandlers, isSequential, orderBy }: SubscriptionConfig): boolean {
   return eventHandlers.length > 0 && (isSequential || orderBy !== undefined);
 }

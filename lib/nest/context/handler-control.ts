@@ -6,9 +6,9 @@ import type { StompAckAction } from './failure.js';
 /** A batch handler's method. Each of its parameters gets an array. */
 export type BatchMethod = (...args: unknown[]) => unknown;
 
-/** One run of one handler, as its `StompContext` and the interceptors control it. */
-export interface HandlerRun {
-  /** Which run this is, from 1. */
+/** One handler's part in one attempt, as its `StompContext` and the interceptors control it. */
+export interface HandlerControl {
+  /** Which attempt this is, from 1. */
   readonly number: number;
   readonly signal: AbortSignal;
   /** True once the message has been taken out of its batch, to run again later. */
@@ -19,14 +19,14 @@ export interface HandlerRun {
   transaction<Result>(work: () => Eventually<Result>): Promise<Result>;
   /** The transaction of `@StompTransactional()`. It is committed when the handlers have succeeded. */
   joinTransaction(): TransactionScope;
-  /** Commits that transaction before the run ends, as soon as this handler and any others have succeeded. */
+  /** Commits that transaction before the attempt ends, as soon as this handler and any others have succeeded. */
   commitTransaction(): Promise<void>;
   /** For a batch handler: has `method` called with this message's arguments and those of others. */
   joinBatch?(method: BatchMethod, args: unknown[]): Promise<unknown>;
 }
 
-/** For a context outside any run, as `orderBy` and `match` get. It can only be read. */
-export class ReadOnlyRun implements HandlerRun {
+/** For a context outside any attempt, as `orderBy` and `match` get. It can only be read. */
+export class ReadOnlyControl implements HandlerControl {
   readonly ack = refuse;
   readonly nack = refuse;
   readonly emit = refuse;
