@@ -55,7 +55,7 @@ export interface SendPath {
   readonly reply: Encode<ReplyPacket>;
 }
 
-/** A step that is off is not in the list. Of two steps that set one header, the earlier one wins. */
+/** A step that the options rule out is not in the list. Of two steps that set one header, the earlier one wins. */
 export function buildSendPath(
   options: SendPathOptions,
   maxFrameSize: number,

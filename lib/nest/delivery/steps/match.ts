@@ -1,11 +1,9 @@
 import { messageOf, StompError } from '../../../protocol/error.js';
 import { permanentFailure } from '../../context/failure.js';
-import { ReadOnlyControl } from '../../context/handler-control.js';
-import { StompContext } from '../../context/stomp.context.js';
 import type { Delivery } from '../delivery.js';
 import type { Handler, SubscriptionConfig } from '../subscription-config.js';
 import type { Step } from '../step.js';
-import { refusePromise } from '../user-functions.js';
+import { readOnlyContext, refusePromise } from '../user-functions.js';
 
 /** Chooses the handlers whose `match` takes the message. A message that none takes is not retried. */
 export function match({ destination, eventHandlers, requestHandlers }: SubscriptionConfig): Step {
@@ -29,10 +27,10 @@ export function match({ destination, eventHandlers, requestHandlers }: Subscript
   };
 }
 
-function matches({ match, pattern }: Handler, { message, payload, attempt }: Delivery): boolean {
+function matches({ match, pattern }: Handler, delivery: Delivery): boolean {
   if (!match) return true;
   try {
-    const answer = match(payload, new StompContext([message, pattern], new ReadOnlyControl(attempt)));
+    const answer = match(delivery.payload, readOnlyContext(delivery, pattern));
     return Boolean(refusePromise(answer, 'true or false'));
   } catch (cause) {
     throw new StompError('STOMP_HANDLER_FAILED', `match failed: ${messageOf(cause)}`, { cause });

@@ -1,13 +1,11 @@
 import { isPending, Sequence, whenReady, type Eventually } from '../../../common/sequence.js';
 import { messageOf, quote, StompError } from '../../../protocol/error.js';
-import { ReadOnlyControl } from '../../context/handler-control.js';
-import { StompContext } from '../../context/stomp.context.js';
 import type { Delivery } from '../delivery.js';
 import { labelOf, type SubscriptionConfig, type MessageFunction } from '../subscription-config.js';
 import type { PayloadReader } from '../payload-reader.js';
 import { Semaphore } from '../semaphore.js';
 import type { Done, Next, Step } from '../step.js';
-import { refusePromise } from '../user-functions.js';
+import { readOnlyContext, refusePromise } from '../user-functions.js';
 
 const MAX_KEY_ATTEMPTS = 3;
 
@@ -100,9 +98,7 @@ export function keyInPayload(
   return (delivery) =>
     whenReady(peek(delivery), (payload) => {
       try {
-        return toKey(
-          read(payload, new StompContext([delivery.message, pattern], new ReadOnlyControl(delivery.attempt))),
-        );
+        return toKey(read(payload, readOnlyContext(delivery, pattern)));
       } catch (cause) {
         throw new StompError('STOMP_HANDLER_FAILED', `orderBy failed: ${messageOf(cause)}`, { cause });
       }

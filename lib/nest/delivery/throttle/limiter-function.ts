@@ -1,13 +1,13 @@
 import { jitteredDelay, nominalDelay } from '../../../common/backoff.js';
 import { StompError } from '../../../protocol/error.js';
 import { temporaryFailure } from '../../context/failure.js';
-import { ReadOnlyControl } from '../../context/handler-control.js';
 import { retryAfterOf } from '../../context/retry-after.exception.js';
-import { StompContext } from '../../context/stomp.context.js';
+import type { StompContext } from '../../context/stomp.context.js';
 import { reasonOf } from '../../reason.js';
 import type { Reporter } from '../../reporter.js';
 import type { Delivery } from '../delivery.js';
 import type { SubscriptionStatus } from '../subscription-status.js';
+import { readOnlyContext } from '../user-functions.js';
 
 /** The deadline of a call. It grows, because a slow limiter may have good reason to take long. */
 const DEADLINE = { delay: 10_000, maxDelay: 600_000, multiplier: 2 };
@@ -77,8 +77,7 @@ export class LimiterFunction {
       fail(new StompError('STOMP_TIMEOUT', `It did not finish within ${deadline} ms.`));
     }, deadline);
 
-    const run = new ReadOnlyControl(delivery.attempt, abandoned.signal);
-    const context = new StompContext([delivery.message, delivery.handlers[0]!.pattern], run);
+    const context = readOnlyContext(delivery, delivery.handlers[0]!.pattern, abandoned.signal);
     const woken = new Promise<void>((resolve) => delivery.suspend(resolve));
     delivery.clock.noteRealWait?.(woken, `the rateLimit function of ${this.label} is running`);
     new Promise((resolve) => resolve(this.limiter(context))).then(grant, fail);
