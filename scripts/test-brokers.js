@@ -44,6 +44,8 @@ const STAGES = [
   { local: [] },
 ];
 const PROJECTS = STAGES.flatMap(Object.keys);
+/** `npm test` runs the first. The second is not supported, and fails some tests. */
+const ONLY_BY_NAME = ['local', 'artemis240'];
 
 let child;
 let interruption;
@@ -66,7 +68,8 @@ async function node(args) {
 function splitProjects(args) {
   const words = args.flatMap((arg) => arg.split(/(?<=^--selectProjects)=/));
   const flag = words.indexOf('--selectProjects');
-  if (flag === -1) return { projects: PROJECTS.filter((name) => name !== 'local'), others: words };
+  if (flag === -1)
+    return { projects: PROJECTS.filter((name) => !ONLY_BY_NAME.includes(name)), others: words };
   const nextFlag = words.findIndex((word, index) => index > flag && word.startsWith('-'));
   const end = nextFlag === -1 ? words.length : nextFlag;
   return { projects: words.slice(flag + 1, end), others: [...words.slice(0, flag), ...words.slice(end)] };

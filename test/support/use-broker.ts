@@ -34,8 +34,8 @@ export interface BrokerUnderTest extends Capabilities {
   readonly embedded: StompBroker;
   /** A fresh destination to which this broker refuses a SEND with an ERROR. */
   forbidden(): string;
-  /** The URL of another of this broker's listeners. Rejects if it has no such listener. */
-  urlOf(listener: Listener): Promise<string>;
+  /** The URL of another of this broker's listeners, by default its stock one. Rejects if it has no such listener. */
+  urlOf(listener?: Listener): Promise<string>;
   /** The CA of its TLS listener, as PEM text. */
   ca(): string;
 }

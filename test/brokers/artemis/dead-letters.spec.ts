@@ -2,7 +2,7 @@ import { expect, it } from '@jest/globals';
 import { runCommand as runClient } from '../../../lib/stomp-client/run.js';
 import { itReplaysTheBrokersOwnDeadLetters } from '../../behaviour/dead-letters/broker-dead-letters.js';
 import { run, setUp } from '../../behaviour/dead-letters/dead-letter-queue.js';
-import { brokerUrl, eventually, RawPeer, READER, unique, useBroker, withLogin } from '../../support/index.js';
+import { eventually, RawPeer, READER, unique, useBroker, withLogin } from '../../support/index.js';
 import { jsonLines, startCommand } from '../../support/run-command.js';
 import { addressOf, manage } from './management.js';
 
@@ -76,7 +76,7 @@ it("replays a JMS queue's message under the id that its handler saw, even after 
 });
 
 it('leaves a dead letter whose address an acceptor with prefixes cannot reach', async () => {
-  const [plain, prefixed] = [await brokerUrl('STOMP_ARTEMIS_URL'), await broker.urlOf('prefixed')];
+  const [plain, prefixed] = [await broker.urlOf(), await broker.urlOf('prefixed')];
   const origin = `/queue/${unique('orders')}`;
   const queue = await createDeadLetterQueue(origin);
   await (await RawPeer.connect(plain)).request('SEND', { destination: origin, persistent: 'true' }, 'order');
@@ -142,7 +142,7 @@ it('leaves a dead letter whose copy the filter of its queue could drop, unless f
 });
 
 it('reaches the queues of JMS clients with --jms-names, and asks for that flag instead of missing them', async () => {
-  const url = await brokerUrl('STOMP_ARTEMIS_URL');
+  const url = await broker.urlOf();
   const name = unique('orders');
   const peer = await RawPeer.connect(url);
   await peer.request('SUBSCRIBE', { id: 'a', destination: name, 'subscription-type': 'ANYCAST' });
