@@ -12,6 +12,8 @@ const REASONS = {
   'bad row': /violates check constraint/,
 };
 
+const OUTAGE_REASON = /partner is down/;
+
 /** What is wrong with the result of a trial. Nothing, if it has passed. */
 export function problemsOf(result) {
   if (result.isControl) {
@@ -33,7 +35,10 @@ function deadLetters(result) {
   const { hasBadMessages, hasRefusals, crashes, mostRunsOfBadEvent } = result;
   const letters = [...result.deadLetters].map(([id, reason]) => ({ id, reason, fate: fateOf(id, result) }));
   const good = letters.filter(({ fate }) => fate === 'good');
-  const misnamed = letters.filter(({ fate, reason }) => fate !== 'good' && !REASONS[fate].test(reason));
+  // A dead letter gives the last failure, and a bad event's last run may fall into an outage.
+  const misnamed = letters.filter(
+    ({ fate, reason }) => fate !== 'good' && !REASONS[fate].test(reason) && !OUTAGE_REASON.test(reason),
+  );
   const describe = ({ id, reason }) => `${id} (${reason})`;
   return [
     listing(good.map(describe), 'good events were dead-lettered'),

@@ -9,12 +9,12 @@ import { afterTest } from '../../support/after-test.js';
 import { eventually } from '../../support/waiting.js';
 
 /** A breaker that opens at the first failure, for a plain topic on a broker that limits how long it may hold one. */
-function newBreaker(maxHold: number) {
+function newBreaker(maxHold: number, attempts = 3) {
   const draining = new AbortController();
   afterTest(() => draining.abort());
   const source = { redelivers: false, open: true, dialect: { hasAckTimeout: true } };
   const changes: boolean[] = [];
-  const config = { destination: '/topic/a', maxHold, retry: { attempts: 3, inProcess: true } } as never;
+  const config = { destination: '/topic/a', maxHold, retry: { attempts, inProcess: true } } as never;
   const breaker = new Breaker(
     config,
     { failures: 1, delay: 5, maxDelay: 5, giveUpAfter: Infinity, maxHold },
@@ -48,8 +48,11 @@ function openBreaker() {
   return { ...opened, database };
 }
 
-it('gives an event free runs in three outages, and no more', async () => {
-  const { breaker, changes, deliver } = newBreaker(Infinity);
+it.each([
+  ['an event free runs in three outages', 3, 4],
+  ["an event's last attempt free runs in a fourth outage", 1, 5],
+])('gives %s, and no more', async (_, attempts, openings) => {
+  const { breaker, changes, deliver } = newBreaker(Infinity, attempts);
   let others = 0;
   // Each of its runs coincides with a short outage, in which another event fails once.
   const failure = await deliver('bad', () => {
@@ -59,7 +62,7 @@ it('gives an event free runs in three outages, and no more', async () => {
   });
 
   expect(failure).toBeDefined();
-  expect(changes.filter((isOpen) => isOpen)).toHaveLength(4);
+  expect(changes.filter((isOpen) => isOpen)).toHaveLength(openings);
 });
 
 it("still probes with a plain topic's message after maxHold has ended its session", async () => {

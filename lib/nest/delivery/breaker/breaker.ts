@@ -134,7 +134,7 @@ export class Breaker {
         if (!mayBeOutage(failure) || delivery.isSettled) return failure;
         const isLast = delivery.attempt >= this.config.retry.attempts;
         if (isLast) await this.awaitLaterSuccess(delivery);
-        if (!this.failedInOutage(delivery) || !this.grantFreeRun(delivery)) {
+        if (!this.failedInOutage(delivery) || !this.grantFreeRun(delivery, isLast)) {
           if (isLast) this.outagesOf.forget(delivery.message);
           return failure;
         }
@@ -163,10 +163,14 @@ export class Breaker {
     return !hadFreeRetry && this.circuit.hasClosedSince(failedRun!);
   }
 
-  /** Returns false once the event has failed in too many outages, so that a bad one cannot run for ever. */
-  private grantFreeRun({ message }: Delivery): boolean {
+  /**
+   * Returns false once the event has failed in too many outages, so that a bad one cannot run for ever. One more
+   * outage is kept for the last attempt, which then runs again right after a success.
+   */
+  private grantFreeRun({ message }: Delivery, isLastAttempt = false): boolean {
     const outages = this.outagesOf.get(message) ?? new Set();
-    if (outages.size < MAX_FREE_OUTAGES) this.outagesOf.set(message, outages.add(this.outage));
+    if (outages.size < MAX_FREE_OUTAGES + Number(isLastAttempt))
+      this.outagesOf.set(message, outages.add(this.outage));
     return outages.has(this.outage);
   }
 
