@@ -41,10 +41,11 @@ export const ARTEMIS_WINDOW: ByteWindowRules = {
 };
 
 function consumerProbe(subscribe: StompHeaders, { 'client-id': clientId }: StompHeaders): Probe {
+  // Each frame waits for its receipt. A SUBSCRIBE that follows a refused one can leave a consumer behind for good.
   const forEachConsumer = (command: string, headers: StompHeaders): ProbeFrame[] =>
     Array.from({ length: PROBED_CONSUMERS }, (_, index) => ({
       command,
-      headers: { ...headers, id: `probe-${index}`, ...(index === PROBED_CONSUMERS - 1 && CONFIRMED) },
+      headers: { ...headers, id: `probe-${index}`, ...CONFIRMED },
     }));
   return {
     frames: [

@@ -29,7 +29,7 @@ export interface WindowedSubscription {
   /** Asks on another connection, because a refused consumer would end this one. Never rejects. */
   queueAdmitsConsumers(): Promise<boolean>;
   /** Subscribes to the same queue once more, with these headers changed. Returns the new id. */
-  addConsumer(changed: StompHeaders, onRefusal: () => void): string;
+  addConsumer(changed: StompHeaders, onAnswer: (isAccepted: boolean) => void): string;
   removeConsumer(id: string): void;
 }
 
@@ -62,6 +62,7 @@ export class ByteWindow {
   /** Whether consumers have been added, and whether one of them has delivered a new message. */
   private additions: 'none' | 'unproven' | 'proven' = 'none';
   private isAsking = false;
+  private isAdding = false;
   private coolDown: NodeJS.Timeout | undefined;
 
   constructor(
@@ -84,7 +85,8 @@ export class ByteWindow {
     // An exclusive queue gives nothing to an added consumer, which looks the same as a queue that is empty.
     const mayBeExclusive = this.subscription.spec.isOrdered && this.additions === 'unproven';
     // With message groups, the next message in the queue may belong to the full consumer.
-    if (this.hasMessageGroups || mayBeExclusive) return this.fullConsumers > 0 && !this.isAsking;
+    if (this.hasMessageGroups || mayBeExclusive)
+      return this.fullConsumers > 0 && !this.isAsking && !this.isAdding;
     return this.isFull && !this.mayGrow;
   }
 
@@ -194,7 +196,7 @@ export class ByteWindow {
   }
 
   private growIfFull(): void {
-    if (!this.isFull || this.isAsking || this.coolDown || !this.mayGrow) return;
+    if (!this.isFull || this.isAsking || this.isAdding || this.coolDown || !this.mayGrow) return;
     const { subscription, rules, queue, held } = this;
     const missingMessages = this.freeSlots - this.waiting.length;
     if (missingMessages <= 0) return;
@@ -210,11 +212,18 @@ export class ByteWindow {
       averageFrameBytes: [...held.values()].reduce((sum, bytes) => sum + bytes, 0) / held.size,
       hasMessageGroups: this.hasMessageGroups,
     });
-    const onRefusal = (): void => void (queue.admitsConsumers = false);
-    for (const windowBytes of windows) {
-      const id = subscription.addConsumer({ [rules.header]: String(windowBytes) }, onRefusal);
-      this.consumers.set(id, { windowBytes, heldBytes: 0 });
-    }
+    this.addInTurn(windows);
+  }
+
+  /** Each waits for the receipt of the one before. A SUBSCRIBE that follows a refused one can strand messages. */
+  private addInTurn([windowBytes, ...later]: number[]): void {
+    this.isAdding = windowBytes !== undefined && this.mayGrow && !this.coolDown;
+    if (!this.isAdding) return this.growIfFull();
+    const id = this.subscription.addConsumer({ [this.rules.header]: String(windowBytes) }, (isAccepted) => {
+      if (!isAccepted) this.queue.admitsConsumers = false;
+      this.addInTurn(later);
+    });
+    this.consumers.set(id, { windowBytes: windowBytes!, heldBytes: 0 });
   }
 
   private async askQueue(): Promise<void> {

@@ -152,7 +152,9 @@ export class Subscriber {
       repeatable: true,
       describe: () => this.what,
       prepare: (session) => this.plan.prepare(session),
-      untriedRoutes: (session) => (session.dialect.routeKey ? [] : undefined),
+      // It goes alone. RabbitMQ does not say which frame it refuses, and Artemis can leave a consumer behind for good
+      // if a SUBSCRIBE follows a refused frame.
+      untriedRoutes: ({ dialect }) => (dialect.refusalEndsSession === 'yes' ? [] : undefined),
       write: (session, waiter) => this.write(session, waiter),
       finish: (error) => {
         this.pendingSend = undefined;

@@ -200,13 +200,13 @@ export class SessionSubscription implements Receiver, MessageSource, WindowedSub
     return (await prober.ask(probe)).outcome !== 'refused';
   }
 
-  addConsumer(changed: StompHeaders, onRefusal?: () => void): string {
+  addConsumer(changed: StompHeaders, onAnswer?: (isAccepted: boolean) => void): string {
     const id = this.session.nextId('more');
-    const waiter: ReceiptWaiter | undefined = onRefusal && {
-      onReceipt: () => undefined,
-      onRefusal,
+    const waiter: ReceiptWaiter | undefined = onAnswer && {
+      onReceipt: () => onAnswer(true),
+      onRefusal: () => onAnswer(false),
       // A refusal that could not be told from others ends the session.
-      onLoss: ({ brokerMessage }) => brokerMessage !== undefined && onRefusal(),
+      onLoss: ({ brokerMessage }) => brokerMessage !== undefined && onAnswer(false),
     };
     this.session.write('SUBSCRIBE', { ...this.terms?.headers, ...changed, id }, undefined, waiter);
     this.session.receivers.set(id, this);

@@ -120,3 +120,33 @@ it("a group's queue is made, and is never put at risk, if no second socket can b
     '/topic/a',
   ]);
 });
+
+describe('no SUBSCRIBE follows a refused one on Artemis, which would leave its consumer behind,', () => {
+  const refusing: FrameHook = ({ command, headers }, session) => {
+    if (command !== 'SUBSCRIBE') return false;
+    session.send('ERROR', {
+      message: 'AMQ339016: Error creating subscription',
+      'receipt-id': headers.receipt,
+    });
+    return true;
+  };
+
+  it('among the subscriptions of a connection', async () => {
+    const peer = await ScriptedPeer.start({ connected: ARTEMIS, onFrame: refusing });
+    const connection = await connect({ url: peer.url, reconnect: false });
+    connection.on('close', () => {});
+    await Promise.all(['/queue/a', '/queue/b'].map((queue) => failure(connection.subscribe(queue))));
+    expect(commands(peer.sessions[0]).filter((command) => command === 'SUBSCRIBE')).toHaveLength(1);
+  });
+
+  it('in the probe for max-consumers', async () => {
+    const { peer, connection, session } = await scripted({ connected: ARTEMIS });
+    const subscription = await connection.subscribe('/queue/a', { ack: 'client-individual', prefetch: 10 });
+    peer.onFrame = refusing;
+    const { id } = (await session.next('SUBSCRIBE')).headers;
+    const delivery = { subscription: id, 'message-id': '1', ack: '1', destination: '/queue/a' };
+    session.send('MESSAGE', delivery, 'x'.repeat(50_000));
+    await eventually(() => expect(subscription.room).toBe(0));
+    expect(commands(peer.sessions[1])).toEqual(['SUBSCRIBE']);
+  });
+});
