@@ -27,6 +27,7 @@ async function ask(number) {
     else errors.push(`${reply} in reply to ${number}`);
   } catch (error) {
     errors.push(error.code ?? error.message);
+    console.log(`${new Date().toISOString()} Request ${number} failed. ${error.message}`);
   }
 }
 
