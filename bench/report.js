@@ -36,7 +36,8 @@ export class Report {
     this.#options = options;
     const machine = `${cpus().length} × ${cpus()[0].model.trim()}, Node ${process.version}`;
     const scale = options.scale === 1 ? '' : `, with ${options.scale} of the full counts`;
-    this.#method = `Measured on ${machine}. Medians of ${options.rounds} rounds${scale}.`;
+    const rounds = options.rounds === 1 ? 'One round' : `Medians of ${options.rounds} rounds`;
+    this.#method = `Measured on ${machine}. ${rounds}${scale}.`;
     console.log(`${this.#method}\nIn brackets: the first line's figure divided by this line's.\n`);
   }
 
