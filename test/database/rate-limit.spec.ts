@@ -29,7 +29,8 @@ it('two instances share one limit, and wait while its table is missing', async (
   await eventually(() => expect(new Set(printed().flat()).size).toBe(EVENTS), 30_000);
 
   // Four runs start in each window of 250 ms. With a limit for each instance, it would take half as long.
-  expect(performance.now() - start).toBeGreaterThan((EVENTS / 4 - 1) * 250);
+  // The library dates a window by when its query was made, so the first ones can begin before `start`.
+  expect(performance.now() - start).toBeGreaterThan((EVENTS / 4 - 3) * 250);
   for (const labels of printed()) expect(labels.length).toBeGreaterThan(0);
   expect(printed().flat()).toHaveLength(EVENTS);
 }, 60_000);
