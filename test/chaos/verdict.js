@@ -1,8 +1,8 @@
 import { fateOf } from './fates.js';
 
 const ITEMS_SHOWN = 10;
-/** An event's count of attempts starts again when its consumer ends, and it may meet several faults. */
-const MAX_RUNS_OF_BAD_EVENT = 25;
+/** One instance gives an event 13 runs and its probes. Another starts the count again, and an event may meet three. */
+const MAX_RUNS_OF_BAD_EVENT = 40;
 /** What the dead letter of each kind of bad event must give as its reason. */
 const REASONS = {
   throws: /was chosen to fail/,
