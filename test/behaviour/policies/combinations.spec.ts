@@ -137,7 +137,10 @@ it.each(batchScenarios.map((one) => [JSON.stringify(one), one] as const))(
       if (call === cutAt) proxy.cut();
       if (call === outageAt) {
         isDown = true;
-        setTimeout(() => (isDown = false), 300);
+        // An outage that ends before the breaker has opened uses up attempts, so this one lasts beyond that.
+        const end = () => setTimeout(() => (isDown = false), 300);
+        const isOpen = () => log.findLast((line) => line.includes('The breaker of'))?.includes('has opened');
+        eventually(() => expect(isOpen()).toBe(true), 20_000).then(end, end);
       }
       if (call === pauseAt) {
         server.pause(queue);
