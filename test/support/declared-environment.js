@@ -8,6 +8,7 @@ const ON_EVERY_BROKER = [
   // They log in as `reader`, which has no rights here.
   'if the account may not reply',
   'the feed of an account that cannot write',
+  'each journal that the account may not use',
 ];
 
 const NEED_AN_OPEN_BROKER = {
