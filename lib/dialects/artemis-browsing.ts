@@ -1,5 +1,6 @@
+import { randomUUID } from 'node:crypto';
 import { quote, StompError } from '../protocol/error.js';
-import type { StompHeaders } from '../protocol/frame.js';
+import { REPLIES, TOPIC } from './artemis-addresses.js';
 import { ARTEMIS_DEAD_LETTERS, artemisQueueAddress } from './broker-dead-letters.js';
 import type { BrowsingRules, QueueQuestions, QueueState } from './browsing-rules.js';
 
@@ -62,21 +63,19 @@ async function keepsPrefix(address: string, broker: QueueQuestions): Promise<boo
   return !(await broker.stripsPrefixes());
 }
 
-/** Asks for a reply at our own address with a prefix in front. Only an acceptor that strips the prefix delivers it. */
-async function stripsPrefixes(_address: string, { management }: QueueQuestions): Promise<boolean> {
-  const about = (attribute: string): StompHeaders => ({
-    _AMQ_ResourceName: 'broker',
-    _AMQ_Attribute: attribute,
-  });
+/**
+ * Subscribes to a new address with a prefix in front, and asks whether the broker knows it without the prefix. It
+ * sends nothing there, because other clients' wildcards would receive the message.
+ */
+async function stripsPrefixes(_address: string, broker: QueueQuestions): Promise<boolean> {
+  const name = REPLIES + randomUUID();
   try {
-    const version = await management.request(MANAGEMENT, about('version'));
-    await management.send(MANAGEMENT, {
-      ...about('nodeID'),
-      'reply-to': `/topic/${management.replyAddress}`,
-    });
-    return (await management.request(MANAGEMENT, about('version'))) !== version;
+    const known = await broker.management.whileSubscribed(TOPIC + name, () =>
+      attributeOf(broker, `address.${name}`, 'address'),
+    );
+    return known === name;
   } catch {
-    // With the prefix left on, the reply address is one that the account may not use.
+    // With the prefix left on, the address is one that the account may not use.
     return false;
   }
 }

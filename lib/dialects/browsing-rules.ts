@@ -9,8 +9,8 @@ export interface QueueQuestions {
   readonly management: {
     /** Resolves to the text of the next reply. */
     request(destination: string, headers: StompHeaders): Promise<string>;
-    send(destination: string, headers: StompHeaders): Promise<void>;
-    readonly replyAddress: string | undefined;
+    /** Keeps a subscription to `topic` for as long as `ask` takes. */
+    whileSubscribed<Answer>(topic: string, ask: () => Promise<Answer>): Promise<Answer>;
   };
   /** The connection's option. */
   readonly jmsNames: boolean;

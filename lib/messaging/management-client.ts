@@ -17,8 +17,6 @@ const REPLY_TIMEOUT_MS = 5000;
  * connection of its own on first use, because a refusal may end the session.
  */
 export class ManagementClient implements MessageListener {
-  /** Known once a reply has arrived. */
-  replyAddress: string | undefined;
   private connection: Promise<StompConnection> | undefined;
   private readonly replies: string[] = [];
   private onReply: (() => void) | undefined;
@@ -37,8 +35,14 @@ export class ManagementClient implements MessageListener {
     return this.nextReply();
   }
 
-  async send(destination: string, headers: StompHeaders): Promise<void> {
-    await (await this.connect()).send(destination, '', { headers, persistent: false });
+  async whileSubscribed<Answer>(topic: string, ask: () => Promise<Answer>): Promise<Answer> {
+    const subscription = await (await this.connect()).subscribe(topic);
+    try {
+      return await ask();
+    } finally {
+      // An account that may not delete the address is refused, which changes nothing about the answer.
+      await subscription.unsubscribe().catch(() => undefined);
+    }
   }
 
   private async nextReply(): Promise<string> {
@@ -54,8 +58,7 @@ export class ManagementClient implements MessageListener {
     throw new StompError('STOMP_TIMEOUT', "The broker's management did not reply.");
   }
 
-  onMessage({ body, destination }: StompMessage): void {
-    this.replyAddress = destination;
+  onMessage({ body }: StompMessage): void {
     this.replies.push(body.toString());
     this.onReply?.();
   }

@@ -1,4 +1,5 @@
 import { describe, expect, it } from '@jest/globals';
+import { listDeadLetters } from '../../../lib/dead-letters/index.js';
 import { ask, onRequest, openClient } from '../../behaviour/operations/recording-handlers.js';
 import {
   connect,
@@ -91,6 +92,25 @@ describe('a wildcard as the first word', () => {
     await eventually(() => expect(seen).toContain(topic));
     expect(seen.filter((to) => /activemq|stomp-replies/.test(to) || to.includes(queue))).toEqual([]);
   });
+});
+
+it("the questions of stomp-dlq reach no other client's wildcard, and leave no address behind", async () => {
+  const [bystander, queue, topic] = [await open(), newQueue(), `/topic/${unique()}`];
+  const seen: string[] = [];
+  await bystander.subscribe('/topic/#', ({ destination }) => seen.push(destination));
+  await bystander.send(queue, 'a dead letter');
+
+  const listed = [];
+  for await (const letter of listDeadLetters(queue, { connection: { url: broker.url } })) listed.push(letter);
+
+  expect(listed).toHaveLength(1);
+  await bystander.send(topic);
+  await eventually(() => expect(seen).toContain(topic));
+  const isProbe = (name: string) => name.startsWith('/topic/stomp-replies');
+  expect(seen.filter(isProbe)).toEqual([]);
+  await eventually(async () =>
+    expect((await manage(broker.url, 'broker', 'getAddressNames')).filter(isProbe)).toEqual([]),
+  );
 });
 
 it('the wildcard ">" over queues is refused, because it would match nothing', async () => {
