@@ -1,4 +1,6 @@
 // The guide's example under faults. RECIPE_ROUNDS=10 makes a longer run of it, which prints its figures.
+// It kills both instances of the service and the broker, and loses acks, receipts and the database's answers to commits.
+// RECIPE_BROKERS=activemq6,artemis chooses among the five brokers.
 import 'reflect-metadata';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from '@jest/globals';
