@@ -23,14 +23,14 @@ const LAYERS = [
 ];
 /** Each folder of the engine may import only those before it. */
 const ENGINE_PARTS = [
-  'config',
-  'messages',
-  'flow-control',
-  'probes',
-  'session',
-  'sending',
-  'receiving',
-  'connection',
+  'config', // checks options and URLs
+  'messages', // a received message, its body and its copies
+  'flow-control', // how much room a subscription has left
+  'probes', // asks the broker about queues and rights, on a separate socket
+  'session', // one socket, and the receipts and subscriptions that end with it
+  'sending', // keeps unconfirmed sends across sessions, and runs transactions
+  'receiving', // renews the subscriptions on each session
+  'connection', // reconnects, and has the public StompConnection
 ];
 const NEST = ['@nestjs/*', 'rxjs', 'rxjs/*', 'reflect-metadata', '@opentelemetry/*'];
 

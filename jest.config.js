@@ -52,6 +52,7 @@ export default {
   // The tests mostly wait, so there is room for more workers than cores. Jest's default on two cores is one.
   maxWorkers: Math.max(4, availableParallelism()),
   projects: [
+    // What `npm test` runs.
     project('local', 'embedded', [
       'test/unit',
       'test/integration',
@@ -59,18 +60,24 @@ export default {
       'test/support',
       'sample-app/test',
     ]),
+    // test/behaviour, and the family's tests in test/brokers.
     realBroker('rabbitmq', ['rabbitmq']),
     realBroker('rabbitmq4', ['rabbitmq']),
     realBroker('activemq', ['activemq']),
     realBroker('activemq6', ['activemq', 'spring']),
     realBroker('artemis', ['artemis', 'spring']),
     realBroker('artemis-prefixed', ['artemis', 'spring']),
+    // An unsupported version, on which some tests fail. It runs only if you name it.
     realBroker('artemis240', ['artemis', 'spring']),
+    // test/brokers/locked-down.
     lockedDownBroker('rabbitmq4-locked', 'rabbitmq'),
     lockedDownBroker('activemq6-locked', 'activemq'),
     lockedDownBroker('artemis-locked', 'artemis'),
+    // Named <broker>-declared. test/support/declared-environment.js lists the tests that are left out.
     ...['rabbitmq4', 'activemq6', 'artemis'].map(declaredQueues),
+    // The guide's examples that need PostgreSQL.
     project('database', 'embedded', ['test/database']),
+    // Clients in Python and Ruby.
     project('interop', 'embedded', ['test/brokers/interop']),
   ],
 };

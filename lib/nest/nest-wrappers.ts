@@ -1,5 +1,13 @@
 // The private methods of `@nestjs/microservices` that the transport wraps, once for each process. The wrappers change
 // nothing for HTTP or for other transports. test/package runs them on the oldest and the newest Nest.
+//
+//   RpcExceptionsHandler.handle                   sees an exception before the filters
+//   RpcContextCreator.getParamValue               tells whether a pipe threw the exception
+//   RpcContextCreator.create                      gives access to the next three
+//   InterceptorsContextCreator.create             adds the transport's interceptors
+//   ApplicationConfig.getGlobalPreRequestHooks    adds the transport's hook, from Nest 12
+//   RpcContextCreator.createPipesFn               collects the messages of a batch
+//   ListenersController.registerPatternHandlers   shows that this copy of Nest made the handler
 import {
   ParseArrayPipe,
   type ArgumentsHost,

@@ -18,8 +18,17 @@ Names: rabbitmq, rabbitmq4, activemq, activemq6, artemis, artemis240, postgres, 
 activemq6-no-scheduler, rabbitmq4-locked, activemq6-locked, artemis-locked; the groups cluster, cluster4
 and pair; and their members, such as pair-1.
 With no name, a command applies to all, except that start leaves out the groups.
-Each set has its own ports and data. The tests use set 0.
---config starts a locked-down broker from a file, such as toBrokerConfig prints for the account "app".`;
+Each set has its own data, and ports 100 above those of the set before. The ports of set 0 start at 24600.
+The tests share set 0, and claim sets from 10 up. A script that kills brokers should take a set in between.
+--config starts a locked-down broker from a file, such as toBrokerConfig prints for the account "app".
+
+Accounts, each with its name as its passcode: "guest" is the operator, and "reader" may only consume queues.
+On a locked-down broker, "app" may send to and read whatever exists, and may create no queue.
+On ActiveMQ and Artemis, nobody may send to /queue/forbidden.<anything>. Otherwise the settings are stock,
+except that ActiveMQ has its scheduler on, and RabbitMQ and Artemis need only 50 MB of free disk.
+
+Data and logs go to a temporary folder, and downloads to ~/.cache/nestjs-stomp-transport.
+scripts/brokers/programs.js pins the versions.`;
 
 async function main() {
   const options = { set: { type: 'string', default: '0' }, config: { type: 'string' } };

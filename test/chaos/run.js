@@ -1,4 +1,35 @@
-// npm run chaos: see "Chaos" in docs/contributing.md.
+// npm run chaos -- [flags]
+//
+//   --short      each fault once, and fewer events. Without --target, only the trials of .ci/run
+//   --target     a broker or a group of the launcher; may be repeated. Default: all
+//   --trial      a trial of trials.js; may be repeated. Default: all, and the control
+//   --seed       fixes the faults' order and places, and which runs throw, but not the timing. Default 1
+//   --events     the confirmed events in each trial. Default 100,000
+//   --set        the launcher's set of brokers, which is wiped before and after. Default 1
+//   --deadline   the minutes after which the command cleans up and fails. The default grows with the work
+//
+// The producer and each consumer are processes. The targets are the launcher's brokers, the two clusters with quorum
+// queues, and the pair. Except in the trial `batches`, the handler is transactional and emits one output for each
+// event. It throws on 5% of first and second attempts, and always throws for one event in 1,000.
+//
+// Faults strike at seeded places in the stream, while messages are in flight. In a "late cut", the broker notices the
+// cut a second after the clients. The bystander is another team's AMQP or JMS application. It publishes to a topic that
+// our consumers read as a group, and it reads that topic as a group of its own.
+//
+// After the last fault, the outputs and dead letters are read from the broker. The command fails unless:
+// - every good event has an output and no dead letter;
+// - every bad event has a dead letter with the right reason, after at most 40 runs;
+// - no run that failed has left an output;
+// - each key's events first took effect in order;
+// - on ActiveMQ, no message of the `refusals` trial has two outputs;
+// - in the `restarts` trial, no request failed and nothing happened twice;
+// - the bystander saw no refusal, lost connection, duplicate or gap;
+// - no minute passed without progress, and every fault could strike;
+// - the control, a consumer that acks first, loses events.
+//
+// In the report, a fault has "lasted" until a broker accepts logins, the new consumer has loaded, or the proxy passes
+// bytes again. "Recovery" runs from then until the processes that were hit are working in new sessions.
+// A failed run keeps the logs of its processes, in the folder that it names at the start.
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
