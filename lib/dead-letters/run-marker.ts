@@ -2,7 +2,10 @@ import { randomUUID } from 'node:crypto';
 import type { StompHeaders } from '../protocol/frame.js';
 import { DLQ_RUN, FAILURE_HEADERS } from '../protocol/transport-headers.js';
 
-/** How far ahead of ours a service's clock may be for its new dead letters to be recognised by their time. */
+/**
+ * How far ahead of ours a service's clock may be for its new dead letters to be recognised by their time. If it is
+ * further ahead and the service keeps failing, an operation does not end by itself.
+ */
 const CLOCK_TOLERANCE_MS = 5000;
 
 /** Tells the dead letters that were there when an operation began from those that came later. */
