@@ -1,9 +1,11 @@
+import { InFlightSet } from './in-flight.js';
+
 /**
  * Items that each have the same time to finish. They expire in the order they were added, so one timer
  * serves them all, and an item that finishes in time never touches it.
  */
 export class Deadlines<Item extends { deadline: number }> {
-  private readonly items = new Set<Item>();
+  private readonly items = new InFlightSet<Item>();
   private timer: NodeJS.Timeout | undefined;
 
   constructor(

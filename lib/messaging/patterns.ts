@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { isDate, isMap, isRegExp, isSet } from 'node:util/types';
+import { RecentMap } from '../common/recent-map.js';
 import { patternOf } from '../contracts/contract.js';
 import { inNamespace } from '../engine/internal.js';
 import { quote, StompError } from '../protocol/error.js';
@@ -12,6 +13,9 @@ const AMBIGUOUS = /^$|[,?]|(?:^|\.)[*>#](?:\.|$)|:\/\/|^\s|\s$/;
 /** RabbitMQ allows 255 bytes, and dead-letter and delay queues add to the name. */
 const MAX_NAME_LENGTH = 200;
 const MAX_DEPTH = 8;
+
+/** A new string for each message would be hashed again at each look-up of its destination. */
+const queuesByName = new RecentMap<string, string>(1000);
 
 /** False for what only another transport could take for a pattern, as Kafka's takes a regular expression. */
 export function canBeDestination(patternOrContract: unknown): boolean {
@@ -40,12 +44,7 @@ export function destinationOf(
 function spellDestination(pattern: unknown, destinations: Destinations | undefined): string {
   if (typeof pattern === 'string') {
     const name = (destinations && Object.hasOwn(destinations, pattern) && destinations[pattern]) || pattern;
-    if (name.startsWith('/')) return name;
-    if (!AMBIGUOUS.test(name)) return `/queue/${name}`;
-    throw invalid(
-      `${quote(name)} would not name one queue on every broker. Leave out commas, "?", wildcards and ` +
-        'spaces at the ends, or write the whole destination, such as "/topic/orders.*"',
-    );
+    return queuesByName.get(name) ?? spellName(name);
   }
   if (typeof pattern === 'number') return `/queue/${pattern}`;
   if (typeof pattern !== 'object' || pattern === null) {
@@ -59,6 +58,19 @@ function spellDestination(pattern: unknown, destinations: Destinations | undefin
   if (name.length <= MAX_NAME_LENGTH) return `/queue/${name}`;
   const digest = createHash('sha256').update(name).digest('hex').slice(0, 32);
   return `/queue/${name.slice(0, MAX_NAME_LENGTH - 34)}~~${digest}`;
+}
+
+function spellName(name: string): string {
+  if (name.startsWith('/')) return name;
+  if (AMBIGUOUS.test(name)) {
+    throw invalid(
+      `${quote(name)} would not name one queue on every broker. Leave out commas, "?", wildcards and ` +
+        'spaces at the ends, or write the whole destination, such as "/topic/orders.*"',
+    );
+  }
+  const queue = `/queue/${name}`;
+  queuesByName.set(name, queue);
+  return queue;
 }
 
 /** `{ role: 'math', cmd: 'sum' }` is `cmd=sum&role=math`. */

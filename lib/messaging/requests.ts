@@ -1,3 +1,4 @@
+import { InFlightMap } from '../common/in-flight.js';
 import { Deadlines } from '../common/deadlines.js';
 import { isPending, Sequence, type Eventually } from '../common/sequence.js';
 import { timeOut } from '../common/waiting.js';
@@ -47,7 +48,7 @@ interface Request {
 
 /** The requests that await a reply, by their correlation id. No request waits for another. */
 export class Requests implements MessageListener {
-  private readonly pending = new Map<string, Request>();
+  private readonly pending = new InFlightMap<string, Request>();
   private readonly deadlines: Deadlines<Request>;
 
   constructor(

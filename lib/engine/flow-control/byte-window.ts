@@ -1,3 +1,4 @@
+import { InFlightMap } from '../../common/in-flight.js';
 import { Fifo } from '../../common/fifo.js';
 import type { ByteWindowRules, SubscriptionSpec } from '../../dialects/dialect.js';
 import type { StompFrame, StompHeaders } from '../../protocol/frame.js';
@@ -51,7 +52,7 @@ export class ByteWindow {
   private readonly consumers = new Map<string | undefined, Consumer>();
   private fullConsumers = 0;
   /** The messages that fill the windows, each with its size in bytes. */
-  private readonly held = new Map<StompHeaders, number>();
+  private readonly held = new InFlightMap<StompHeaders, number>();
   private readonly waiting = new Fifo<StompFrame>();
   private readonly recent: RecentIds;
   /** How many more messages may be delivered before one is settled. */

@@ -1,3 +1,4 @@
+import { InFlightMap } from '../../common/in-flight.js';
 import { StompError } from '../../protocol/error.js';
 
 /** Whoever wrote a frame that asked for a receipt. One waiter may await several. */
@@ -9,7 +10,7 @@ export interface ReceiptWaiter {
 
 /** The receipts that one session still owes. */
 export class Receipts {
-  private readonly waiters = new Map<string, ReceiptWaiter>();
+  private readonly waiters = new InFlightMap<string, ReceiptWaiter>();
   private count = 0;
 
   get size(): number {

@@ -1,3 +1,4 @@
+import { InFlightSet } from '../../common/in-flight.js';
 import type { Dialect, SubscriptionSpec } from '../../dialects/dialect.js';
 import { StompError } from '../../protocol/error.js';
 import type { StompFrame, StompHeaders } from '../../protocol/frame.js';
@@ -10,8 +11,6 @@ import type { ReceiptWaiter } from './receipts.js';
 import { ByteWindow, type QueueFacts, type WindowedSubscription } from '../flow-control/byte-window.js';
 
 export interface MessageListener {
-  /** For a reply queue: how many replies are awaited. */
-  readonly awaited?: number;
   /** For a reply queue: the SUBSCRIBE headers of each session's, where its address outlives a lost session. */
   replyQueues?: StompHeaders[];
   onMessage(message: StompMessage): void;
@@ -54,7 +53,7 @@ export class SessionSubscription implements Receiver, MessageSource, WindowedSub
   private readonly mayReadSameNamedQueue: boolean;
   private subscribed = true;
   /** Oldest first. */
-  private unsettled = new Set<StompMessage>();
+  private unsettled = new InFlightSet<StompMessage>();
   /** Its share of the session's backlog. Undefined once it has been removed. */
   private backlog: number | undefined = 0;
 
@@ -152,7 +151,7 @@ export class SessionSubscription implements Receiver, MessageSource, WindowedSub
   roomAfter(headers: StompHeaders): number {
     // The sender of a request may be waiting for it alone. A broker that counts bytes idles during any pause.
     if (this.window || headers['reply-to'] !== undefined) return 0;
-    return this.spec.ack === 'auto' ? (this.listener.awaited ?? 0) : this.room;
+    return this.spec.ack === 'auto' ? 0 : this.room;
   }
 
   skip(error: StompError, headers: StompHeaders): void {
@@ -250,7 +249,7 @@ export class SessionSubscription implements Receiver, MessageSource, WindowedSub
   unsettle(message: StompMessage): void {
     message.settled = false;
     // It goes first because it is the oldest. Otherwise its next ACK would also settle newer messages.
-    this.unsettled = new Set([message, ...this.unsettled]);
+    this.unsettled = new InFlightSet([message, ...this.unsettled]);
   }
 
   /**

@@ -203,7 +203,8 @@ export class Session implements FrameListener {
       receiver?.receive(frame, this.socket.headBytes);
     } else if (frame.command === 'RECEIPT') {
       const id = frame.headers['receipt-id'] ?? '';
-      this.pacer.noteFrame(this.receipts.size);
+      // Its sender may have nothing more to send until it has this.
+      this.pacer.noteFrame(0);
       this.hasHadReceipt = true;
       this.stallWatch.noteProgress();
       this.listener.events.emit('receipt', id);

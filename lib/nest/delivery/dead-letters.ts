@@ -41,7 +41,7 @@ export class DeadLetters {
   ) {}
 
   /** Says why, if refused dead letters have taken all the room of the subscription, so that nothing else arrives. */
-  blockage(inHand: ReadonlySet<Delivery>): string | undefined {
+  blockage(inHand: Iterable<Delivery>): string | undefined {
     const unsettled = this.refused.size === 0 ? [] : [...inHand].filter(({ isSettled }) => !isSettled);
     const last = unsettled.at(-1);
     if (last?.message.source.room !== 0 || !unsettled.every((held) => this.refused.has(held)))

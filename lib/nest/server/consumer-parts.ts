@@ -16,7 +16,7 @@ import type { ConsumerServices } from './services.js';
 
 /** What the parts may know of their consumer. */
 interface ConsumerView {
-  readonly deliveries: Set<Delivery>;
+  readonly deliveries: Iterable<Delivery>;
   readonly draining: AbortSignal;
   readonly mayStart: () => boolean;
 }

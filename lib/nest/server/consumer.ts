@@ -1,3 +1,4 @@
+import { InFlightSet } from '../../common/in-flight.js';
 import { finishesWithin } from '../../common/waiting.js';
 import type { StompMessage, StompSubscription } from '../../engine/internal.js';
 import { pickHeaders, withPropagatedHeaders } from '../../messaging/propagation.js';
@@ -18,7 +19,7 @@ export class Consumer {
   /** How many messages its handlers have succeeded with. */
   handled = 0;
   /** The messages that are on their way through the pipeline. */
-  readonly deliveries = new Set<Delivery>();
+  readonly deliveries = new InFlightSet<Delivery>();
   private readonly parts: SubscriptionParts;
   private readonly draining = new AbortController();
   private subscription: StompSubscription | undefined;

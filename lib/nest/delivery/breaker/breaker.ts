@@ -31,7 +31,7 @@ export interface BreakerServices {
   readonly logger: Reporter['logger'];
   readonly draining: AbortSignal;
   /** The subscription's unsettled messages in this process. */
-  readonly deliveries: ReadonlySet<Delivery>;
+  readonly deliveries: Iterable<Delivery>;
   readonly onChange: (isOpen: boolean) => void;
 }
 
