@@ -1,4 +1,4 @@
-// What each trial runs, and which faults strike it. "Chaos" in docs/contributing.md describes them.
+// What each trial runs, and which faults strike it. The header of run.js has the method and the checks.
 
 const CRASHES = ['broker SIGKILL', 'consumer SIGKILL'];
 const CLASSIC_FAULTS = [...CRASHES, 'consumer SIGTERM', 'cut', 'one-way stall', 'silent stall'];

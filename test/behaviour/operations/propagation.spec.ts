@@ -192,7 +192,7 @@ describe('sendHeaders', () => {
 });
 
 const storage = new AsyncLocalStorage<{ name?: string }>();
-/** The two ways in which nestjs-cls gives a handler a context. The guide's example runs the library itself. */
+/** The two ways in which nestjs-cls gives a handler a context. */
 const ENHANCERS = {
   'an interceptor': {
     provide: APP_INTERCEPTOR,
