@@ -7,7 +7,7 @@ import type { Dialect } from './dialect.js';
 import { generic, jmsSendHeaders } from './generic.js';
 import { ACTIVEMQ_WIRE } from './wire-rules.js';
 
-/** On each run of a repeating message: the id that its sender gave to it. */
+/** Each run of a repeating message has a message id of its own. This header has the id that the sender gave. */
 const SCHEDULE_ID = 'x-schedule-id';
 
 /** ActiveMQ Classic, and so Amazon MQ for ActiveMQ. */
