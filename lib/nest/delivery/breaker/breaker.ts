@@ -13,7 +13,7 @@ import { labelOf, type SubscriptionConfig } from '../subscription-config.js';
 import { MessageMemory } from '../message-key.js';
 import { finishWith, outcomeOf, type Next, type Step } from '../step.js';
 import { Circuit } from './circuit.js';
-import { Prober } from './prober.js';
+import { ProbeQueue } from './probe-queue.js';
 
 /** Several, so that a good message is found soon even among many bad ones. */
 const PROBES_AT_ONCE = 5;
@@ -46,7 +46,7 @@ interface History {
 /** Stops a handler's events during an outage, and lets them go on when a probe succeeds. */
 export class Breaker {
   private readonly circuit: Circuit<Delivery>;
-  private readonly prober: Prober;
+  private readonly probeQueue: ProbeQueue;
   private readonly histories = new WeakMap<Delivery, History>();
   /** For each event that has failed in an outage, the numbers of those outages. Copies and redeliveries share them. */
   private readonly outagesOf = new MessageMemory<Set<number>>();
@@ -69,7 +69,7 @@ export class Breaker {
       { onOpen: (evidence) => this.onOpen(evidence), onClose: () => this.onClose() },
       (delivery) => messageIdOf(delivery.message) ?? delivery,
     );
-    this.prober = new Prober(
+    this.probeQueue = new ProbeQueue(
       config.batch ? BATCH_PROBES_AT_ONCE : PROBES_AT_ONCE,
       options,
       services.clock,
@@ -77,7 +77,7 @@ export class Breaker {
     );
     services.draining.addEventListener('abort', () => {
       if (this.circuit.isOpen) services.onChange(false);
-      this.prober.stop();
+      this.probeQueue.stop();
     });
   }
 
@@ -87,7 +87,7 @@ export class Breaker {
 
   /** True if the breaker is open, and this message is no probe. */
   turnsBack(delivery: Delivery): boolean {
-    return this.isOpen && !this.prober.probes.has(delivery);
+    return this.isOpen && !this.probeQueue.probes.has(delivery);
   }
 
   /** A batch's messages enter long before their call, and only the order of the calls tells of an outage. */
@@ -100,7 +100,7 @@ export class Breaker {
   readonly wait: Step = (next) => (delivery, done) =>
     next(delivery, (failure) => {
       if (failure && !delivery.reply) return finishWith(this.holdWhileOpen(delivery, failure, next), done);
-      this.prober.endProbe(delivery);
+      this.probeQueue.endProbe(delivery);
       done(failure);
     });
 
@@ -129,7 +129,7 @@ export class Breaker {
     const { copies } = this.services;
     const history = this.historyOf(delivery);
     for (let failure: Failure | undefined = first; failure; failure = await outcomeOf(next, delivery)) {
-      const wasProbe = this.prober.endProbe(delivery);
+      const wasProbe = this.probeQueue.endProbe(delivery);
       if (failure !== BREAKER_OPEN) {
         if (!mayBeOutage(failure) || delivery.isSettled) return failure;
         const isLast = delivery.attempt >= this.config.retry.attempts;
@@ -139,7 +139,7 @@ export class Breaker {
           return failure;
         }
         if (!this.isOpen) history.hadFreeRetry = true;
-        else if (wasProbe && !this.prober.hasUntried) {
+        else if (wasProbe && !this.probeQueue.hasUntried) {
           // Every message in hand may be bad. Moving one to the back brings another in.
           const isMoved = await copies.moveToBackIfAllowed(delivery);
           if (!isMoved && this.givesUp(delivery)) return { ...failure, action: 'dead-letter' };
@@ -147,13 +147,13 @@ export class Breaker {
       }
       // In a batch, a message can fail behind an earlier one of its key. As a probe, it would never get its turn.
       if (delivery.order === 'queued' && !delivery.isSettled) continue;
-      if (this.isOpen && !delivery.isSettled) await this.prober.wait(delivery);
+      if (this.isOpen && !delivery.isSettled) await this.probeQueue.wait(delivery);
       if (this.isOpen && !delivery.isSettled && copies.timeUntilOverdue(delivery) === 0)
         await copies.handBack(delivery, `The open breaker of ${labelOf(this.config)}`);
       delivery.releaseIfDraining();
       if (delivery.isSettled) break;
     }
-    this.prober.endProbe(delivery);
+    this.probeQueue.endProbe(delivery);
     return undefined;
   }
 
@@ -232,8 +232,8 @@ export class Breaker {
   }
 
   private wakeOverdue(): void {
-    for (const delivery of this.prober.waiting)
-      if (this.services.copies.timeUntilOverdue(delivery) === 0) this.prober.wake(delivery);
+    for (const delivery of this.probeQueue.waiting)
+      if (this.services.copies.timeUntilOverdue(delivery) === 0) this.probeQueue.wake(delivery);
   }
 
   private onOpen(evidence: ReadonlySet<Delivery>): void {
@@ -245,7 +245,7 @@ export class Breaker {
         delivery.attempt = attemptOf(delivery.message);
     this.openedAt = this.services.clock.now();
     this.giveUpAt = this.openedAt + this.options.giveUpAfter;
-    this.prober.start();
+    this.probeQueue.start();
     this.services.logger.warn(
       `The breaker of ${labelOf(this.config)} has opened, and its events wait until a probe succeeds. ` +
         `The last failure: ${quote(reasonOf(this.lastError))}`,
@@ -258,9 +258,9 @@ export class Breaker {
     const duration = Math.round(this.services.clock.now() - this.openedAt);
     this.services.logger.log(`The breaker of ${labelOf(this.config)} has closed after ${duration} ms.`);
     this.services.onChange(false);
-    for (const delivery of [...this.prober.waiting, ...this.prober.probes])
+    for (const delivery of [...this.probeQueue.waiting, ...this.probeQueue.probes])
       this.circuit.noteOvertaken(delivery);
-    this.prober.stop();
+    this.probeQueue.stop();
   }
 }
 

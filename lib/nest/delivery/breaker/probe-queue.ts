@@ -3,7 +3,7 @@ import type { Clock, Timer } from '../../../common/clock.js';
 import type { Delivery } from '../delivery.js';
 
 /** Keeps the messages that wait for an open breaker, and sends a few ahead as probes, with back-off. */
-export class Prober {
+export class ProbeQueue {
   /** Longest waiting first. */
   readonly waiting = new Set<Delivery>();
   readonly probes = new Set<Delivery>();
