@@ -51,6 +51,7 @@ export function serve(options: string | StompOptions, ...controllers: Type[]) {
   return startApp({ retry: { delay: 1 }, ...given }, { controllers });
 }
 
+/** A client that is closed when the test ends. */
 export function newClient(options: StompOptions): ClientStomp {
   const client = new ClientStomp(options);
   afterTest(() => client.close());

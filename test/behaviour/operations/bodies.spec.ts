@@ -3,7 +3,8 @@ import { expect, it } from '@jest/globals';
 import { StompRecordBuilder } from '../../../lib/index.js';
 import { RawPeer, unique, useBroker, type Headers } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { ask, emit, onEvent, onRequest, openClient, watch } from './recording-handlers.js';
+import { newClient } from '../nest/apps-and-clients.js';
+import { ask, emit, onEvent, onRequest, watch } from './recording-handlers.js';
 
 const broker = useBroker();
 
@@ -100,5 +101,5 @@ it('a value comes back with its type', async () => {
 
 it('text is not sent under the name of another charset', async () => {
   const record = new StompRecordBuilder('café').setHeaders({ 'content-type': 'text/plain;charset=latin1' });
-  await expect(emit(openClient({ url: broker.url }), unique(), record.build())).rejects.toThrow(/as UTF-8/);
+  await expect(emit(newClient({ url: broker.url }), unique(), record.build())).rejects.toThrow(/as UTF-8/);
 });

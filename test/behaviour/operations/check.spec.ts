@@ -2,8 +2,8 @@ import { expect, it } from '@jest/globals';
 import { checkStomp } from '../../../lib/describe/index.js';
 import { freePort, unique, useBroker } from '../../support/index.js';
 import { createApp, startApp } from '../../support/nest-app.js';
-import { leftIn, newQueue, sendRaw } from '../nest/apps-and-clients.js';
-import { emit, onEvent, onRequest, openClient, watch } from './recording-handlers.js';
+import { leftIn, newClient, newQueue, sendRaw } from '../nest/apps-and-clients.js';
+import { emit, onEvent, onRequest, watch } from './recording-handlers.js';
 
 const broker = useBroker();
 const newTopic = () => `/topic/${broker.can.groupAnyTopic ? '' : 'VirtualTopic.'}${unique()}`;
@@ -27,7 +27,7 @@ it('checkStomp finds no problem on an open broker, takes and delivers nothing, a
   expect(log).toContainEqual('warn: Unchecked: whether replies reach their callers.');
   expect(log).toContainEqual(expect.stringMatching(/^warn: Unchecked: whether the broker can delay/));
   expect([await leftIn(broker.url, queue), await leftIn(broker.url, sent)]).toEqual([['waiting'], []]);
-  const client = openClient({ url: broker.url });
+  const client = newClient({ url: broker.url });
   await emit(client, announced, 'first');
   expect((await listener.next('MESSAGE')).text).toBe('first');
   // Had the check created the group's queue, that queue would keep this event.

@@ -11,8 +11,8 @@ import type { StandardSchema } from '../../../lib/contracts/standard-schema.js';
 import { StompEvent, StompRecordBuilder, StompRequest, type StompContext } from '../../../lib/index.js';
 import { eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { all, failureOf, firstIn, leftIn, sendRaw } from '../nest/apps-and-clients.js';
-import { ask, emit, onEvent, onRequest, openClient, watch } from './recording-handlers.js';
+import { all, failureOf, firstIn, leftIn, newClient, sendRaw } from '../nest/apps-and-clients.js';
+import { ask, emit, onEvent, onRequest, watch } from './recording-handlers.js';
 
 const broker = useBroker();
 
@@ -55,7 +55,7 @@ describe.each(Object.entries(SCHEMAS))('a contract with %s', (_, schema) => {
 describe('a producer', () => {
   it('refuses what the wire would make invalid, and a contract of the other kind, and sends nothing', async () => {
     const queue = newQueue();
-    const client = openClient({ url: broker.url });
+    const client = newClient({ url: broker.url });
     const event = defineEvent(queue, { schema: z.object({ at: z.date() }) });
     const request = defineRequest(queue, { input: z.object({ n: z.number() }), output: z.number() });
 
@@ -77,7 +77,7 @@ describe('a producer', () => {
 
   it('keeps the order and the content of emits while a schema is slow, and rolls back an invalid transaction', async () => {
     const queue = newQueue();
-    const client = openClient({ url: broker.url });
+    const client = newClient({ url: broker.url });
     const isSmall = async ({ n }: { n: number }) => {
       for (let turn = n; turn < 5; turn++) await nextTurn();
       return n < 9;
@@ -98,7 +98,7 @@ describe('a producer', () => {
   it('validates the payload as given if a serializer makes the body, and shows it the plain pattern', async () => {
     const queue = newQueue();
     const serialize = ({ pattern, data }: any) => `${pattern} ${data.getTime()}`;
-    const client = openClient({ url: broker.url, serializer: { serialize } });
+    const client = newClient({ url: broker.url, serializer: { serialize } });
     const contract = defineEvent(queue, { schema: z.date() });
 
     await emit(client, contract, new Date(5));
@@ -224,7 +224,7 @@ describe('a consumer', () => {
 
 it('a contract adds nothing to the wire', async () => {
   const topic = `/topic/${unique('contract')}`;
-  const [client, peer] = [openClient({ url: broker.url }), await watch(broker.url, topic)];
+  const [client, peer] = [newClient({ url: broker.url }), await watch(broker.url, topic)];
 
   await emit(client, topic, { quantity: 1, at: AT, unknown: true });
   await emit(client, defineEvent(topic, { schema: Order }), { quantity: 1, at: AT, unknown: true });

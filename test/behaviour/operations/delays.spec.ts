@@ -2,7 +2,8 @@ import { expect, it } from '@jest/globals';
 import { StompRecordBuilder } from '../../../lib/index.js';
 import { unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { ask, emit, failOnce, onEvent, onRequest, openClient, watch } from './recording-handlers.js';
+import { newClient } from '../nest/apps-and-clients.js';
+import { ask, emit, failOnce, onEvent, onRequest, watch } from './recording-handlers.js';
 
 const broker = useBroker();
 
@@ -25,7 +26,7 @@ it.each(['queue', 'topic'])('a delayed event to a %s does not come early', async
 
 it('a short delay is not held up by a long one, and outlives its sender', async () => {
   const queue = unique('delayed');
-  const client = openClient({ url: broker.url });
+  const client = newClient({ url: broker.url });
   await emit(client, queue, delayed('long', 60_000));
   await emit(client, queue, delayed('short', 200));
   await client.close();

@@ -1,7 +1,8 @@
 import { expect, it } from '@jest/globals';
 import { eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { emit, fail, onEvent, openClient, watch, type Probe } from './recording-handlers.js';
+import { newClient } from '../nest/apps-and-clients.js';
+import { emit, fail, onEvent, watch, type Probe } from './recording-handlers.js';
 
 const broker = useBroker();
 
@@ -30,7 +31,7 @@ it.each(['.eu', '.*', '.#'])('a group of "%s" gets what was sent while it was do
   const handler = onEvent(topic + ending, { group: 'billing' });
   await (await start(handler)).app.close();
 
-  await emit(openClient({ url: broker.url }), `${topic}.eu`, 'missed');
+  await emit(newClient({ url: broker.url }), `${topic}.eu`, 'missed');
   await start(handler);
 
   const { data, context } = await handler.next();

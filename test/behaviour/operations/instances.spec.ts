@@ -10,7 +10,8 @@ import {
 } from '../../integration/engine/connections-and-brokers.js';
 import { deferred, eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { emit, onEvent, openClient } from './recording-handlers.js';
+import { newClient } from '../nest/apps-and-clients.js';
+import { emit, onEvent } from './recording-handlers.js';
 
 const broker = useBroker();
 const { admitsClientIdOnce, durableHeaders, hasMessageGroups } = broker.traits;
@@ -56,7 +57,7 @@ if (durableHeaders) {
   it('a subscription that is durable by its headers repeats one message after a cut', async () => {
     const [topic, proxy, released] = [`/topic/${unique()}`, await proxyTo(broker.url), deferred()];
     const { handler, server } = await startDurable(topic, proxy.url, () => released.promise);
-    const client = openClient({ url: broker.url });
+    const client = newClient({ url: broker.url });
     for (const number of EIGHT) await emit(client, topic, number);
     await handler.next();
     const lost = new Promise((resolve) => server.on('disconnect', resolve));
@@ -69,7 +70,7 @@ if (durableHeaders) {
   it('a subscription that is durable by its headers leaves its messages to the next instance', async () => {
     const topic = `/topic/${unique()}`;
     const first = await startDurable(topic, broker.url, () => deferred().promise);
-    const client = openClient({ url: broker.url });
+    const client = newClient({ url: broker.url });
     for (const number of EIGHT) await emit(client, topic, number);
     await first.handler.next();
     await first.app.close();

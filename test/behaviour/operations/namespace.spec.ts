@@ -3,8 +3,8 @@ import type { Type } from '@nestjs/common';
 import { StompRecordBuilder, type StompConnection, type StompOptions } from '../../../lib/index.js';
 import { eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { firstIn, leftIn, sendRaw } from '../nest/apps-and-clients.js';
-import { ask, emit, fail, failOnce, onEvent, onRequest, openClient } from './recording-handlers.js';
+import { firstIn, leftIn, newClient, sendRaw } from '../nest/apps-and-clients.js';
+import { ask, emit, fail, failOnce, onEvent, onRequest } from './recording-handlers.js';
 
 const broker = useBroker();
 const virtual = broker.can.groupAnyTopic ? '' : 'VirtualTopic.';
@@ -79,7 +79,7 @@ describe('two namespaces on one broker', () => {
       const options = { connectHeaders: { 'client-id': unique('durable') } };
       const ann = await start({ news: onEvent('/topic/news', { headers }) }, options);
       await ann.app.close();
-      await emit(openClient({ url: broker.url, namespace: ann.namespace }), '/topic/news', 'kept');
+      await emit(newClient({ url: broker.url, namespace: ann.namespace }), '/topic/news', 'kept');
       const bob = await start({ news: onEvent('/topic/news', { headers }) }, options);
 
       const again = await start(

@@ -16,16 +16,8 @@ import {
 } from '../../../lib/index.js';
 import { deferred, eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import {
-  ask,
-  emit,
-  fail,
-  failOnce,
-  onEvent,
-  onRequest,
-  openClient,
-  type Probe,
-} from './recording-handlers.js';
+import { newClient } from '../nest/apps-and-clients.js';
+import { ask, emit, fail, failOnce, onEvent, onRequest, type Probe } from './recording-handlers.js';
 
 const broker = useBroker();
 
@@ -72,7 +64,7 @@ describe('propagate', () => {
     );
     const tenantOf = (n: number) => (n % 10 === 9 ? undefined : `tenant-${n}`);
 
-    const outsider = openClient({ url: broker.url });
+    const outsider = newClient({ url: broker.url });
     const numbers = Array.from({ length: 100 }, (_, n) => n);
     await Promise.all(
       numbers.map((n) => emit(outsider, input, record(n, { tenant: tenantOf(n), other: 'x' }))),
@@ -169,7 +161,7 @@ describe('sendHeaders', () => {
     await start({ propagate: ['a', 'b', 'c', 'd'], sendHeaders }, sender, receiver);
 
     await emit(
-      openClient({ url: broker.url }),
+      newClient({ url: broker.url }),
       input,
       record({}, { a: 'cause', b: 'cause', c: 'cause', d: 'cause' }),
     );
@@ -184,7 +176,7 @@ describe('sendHeaders', () => {
     ['Header "destination" is set by the connection', () => ({ destination: '/queue/elsewhere' })],
     ['Header "tenant" must be a string', () => ({ tenant: {} })],
   ])('fails the send with "%s"', async (message, sendHeaders) => {
-    const client = openClient({ url: broker.url, sendHeaders } as StompOptions);
+    const client = newClient({ url: broker.url, sendHeaders } as StompOptions);
 
     await expect(emit(client, unique(), {})).rejects.toThrow(message);
     await expect(ask(client, unique(), {})).rejects.toThrow(message);

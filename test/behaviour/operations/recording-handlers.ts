@@ -2,14 +2,9 @@ import 'reflect-metadata';
 import { Controller, type Type } from '@nestjs/common';
 import { Ctx, EventPattern, MessagePattern, Payload } from '@nestjs/microservices';
 import { lastValueFrom } from 'rxjs';
-import {
-  ClientStomp,
-  type StompContext,
-  type StompHandlerOptions,
-  type StompOptions,
-} from '../../../lib/index.js';
+import type { ClientStomp, StompContext, StompHandlerOptions } from '../../../lib/index.js';
 import { Inbox } from '../../support/inbox.js';
-import { afterTest, RawPeer, type Headers } from '../../support/index.js';
+import { RawPeer, type Headers } from '../../support/index.js';
 
 type Work = (data: any, context: StompContext) => unknown;
 
@@ -55,13 +50,6 @@ export function fail(): never {
 
 export function failOnce(_data: unknown, context: StompContext): void {
   if (context.getAttempt() === 1) fail();
-}
-
-/** A client that is closed when the test ends. */
-export function openClient(options: StompOptions): ClientStomp {
-  const client = new ClientStomp(options);
-  afterTest(() => client.close());
-  return client;
 }
 
 export function emit(client: ClientStomp, pattern: unknown, data: unknown): Promise<void> {

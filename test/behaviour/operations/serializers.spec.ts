@@ -5,7 +5,8 @@ import { StompRecordBuilder, type StompOptions } from '../../../lib/index.js';
 import { Inbox } from '../../support/inbox.js';
 import { deferred, eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { ask, emit, fail, onEvent, onRequest, openClient, watch } from './recording-handlers.js';
+import { newClient } from '../nest/apps-and-clients.js';
+import { ask, emit, fail, onEvent, onRequest, watch } from './recording-handlers.js';
 
 const broker = useBroker();
 
@@ -56,7 +57,7 @@ it('events keep their order when the first takes longer to serialize', async () 
   await startApp({ url: broker.url }, { controllers: [handler] });
   const slow = deferred<number>();
   const serializer = { serialize: ({ data }: any) => (data === 1 ? slow.promise : data) };
-  const client = openClient({ url: broker.url, serializer });
+  const client = newClient({ url: broker.url, serializer });
   await client.connect();
 
   const sent = [emit(client, queue, 1), emit(client, queue, 2)];
@@ -73,7 +74,7 @@ it('a serializer that throws fails the emit, and a deserializer that throws dead
   const { client } = await startApp({ url: broker.url, ...options }, { controllers: [onEvent(queue)] });
 
   await expect(emit(client, queue, 'a')).rejects.toThrow('Out of stock.');
-  await emit(openClient({ url: broker.url }), queue, 'b');
+  await emit(newClient({ url: broker.url }), queue, 'b');
 
   expect(await (await watch(broker.url, `/queue/${queue}.dlq`)).next('MESSAGE')).toMatchObject({
     text: 'b',

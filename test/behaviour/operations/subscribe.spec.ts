@@ -4,8 +4,16 @@ import { UseGuards, UsePipes, type CanActivate, type Type } from '@nestjs/common
 import { StompHealthIndicator, type StompContext, type StompOptions } from '../../../lib/index.js';
 import { deferred, eventually, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { firstIn, leftIn, newQueue, onEvent as decorated, proxyTo, range } from '../nest/apps-and-clients.js';
-import { ask, emit, fail, failOnce, onEvent, onRequest, openClient } from './recording-handlers.js';
+import {
+  firstIn,
+  leftIn,
+  newClient,
+  newQueue,
+  onEvent as decorated,
+  proxyTo,
+  range,
+} from '../nest/apps-and-clients.js';
+import { ask, emit, fail, failOnce, onEvent, onRequest } from './recording-handlers.js';
 
 const broker = useBroker();
 const newTopic = () => `/topic/${broker.can.groupAnyTopic ? '' : 'VirtualTopic.'}${unique()}`;
@@ -78,7 +86,7 @@ describe('subscribe()', () => {
     await eventually(async () =>
       expect(await health()).toMatchObject({ subscriptions: { [queue]: 'active' } }),
     );
-    await emit(openClient({ url: broker.url }), queue, 'after the cut');
+    await emit(newClient({ url: broker.url }), queue, 'after the cut');
     await jobs.next();
     const closed = app.close();
     await eventually(() => expect(server.stats()[1]).toMatchObject({ state: 'paused', running: 1 }));

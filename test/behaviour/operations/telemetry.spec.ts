@@ -6,7 +6,8 @@ import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@
 import { StompRecordBuilder } from '../../../lib/index.js';
 import { deferred, eventually, RawPeer, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
-import { ask, emit, fail, failOnce, onEvent, onRequest, openClient, watch } from './recording-handlers.js';
+import { newClient } from '../nest/apps-and-clients.js';
+import { ask, emit, fail, failOnce, onEvent, onRequest, watch } from './recording-handlers.js';
 
 const broker = useBroker();
 
@@ -151,7 +152,7 @@ it('a wildcard names the span and the metrics, and the topic is an attribute', a
 it('the name of a temporary destination is in no span name and no metric', async () => {
   const destination = `/temp-queue/${unique()}`;
   // Whether the broker takes it makes no difference here.
-  await Promise.allSettled([emit(openClient({ url: broker.url }), destination, {})]);
+  await Promise.allSettled([emit(newClient({ url: broker.url }), destination, {})]);
 
   expect((await spans('send'))[0]!.attributes['messaging.destination.temporary']).toBe(true);
   expect(await counted('messaging.client.sent.messages', destination)).toEqual([]);
@@ -208,7 +209,7 @@ it("each message stays in its caller's trace behind an asynchronous serializer",
   const queue = unique();
   const handler = onRequest(queue, () => trace.getActiveSpan()?.spanContext().traceId);
   await startApp({ url: broker.url }, { controllers: [handler] });
-  const client = openClient({ url: broker.url, serializer: { serialize: async ({ data }) => data } });
+  const client = newClient({ url: broker.url, serializer: { serialize: async ({ data }) => data } });
 
   const seen: string[] = [];
   const ids = await Promise.all(
@@ -219,7 +220,7 @@ it("each message stays in its caller's trace behind an asynchronous serializer",
 
 it('a refused emit ends its span with the error', async () => {
   const destination = broker.forbidden();
-  await expect(emit(openClient({ url: broker.url }), destination, {})).rejects.toThrow();
+  await expect(emit(newClient({ url: broker.url }), destination, {})).rejects.toThrow();
   expect((await spans(`send ${destination}`))[0]!.attributes['error.type']).toBe('STOMP_REFUSED');
 });
 
@@ -284,7 +285,7 @@ it('gauges show running and waiting messages and the age of the oldest run, and 
 
 it('an emit counts as sent only if its transaction is committed', async () => {
   const queue = `/queue/${unique()}`;
-  const client = openClient({ url: broker.url });
+  const client = newClient({ url: broker.url });
 
   await expect(client.transaction(() => emit(client, queue, 1).then(fail))).rejects.toThrow();
   await client.transaction(() => emit(client, queue, 2));
@@ -298,7 +299,7 @@ it('an emit counts as sent only if its transaction is committed', async () => {
 
 it('destinations that hold ids share one series past the hundredth, and leave room for others', async () => {
   const [prefix, queue] = [`/topic/${unique()}.`, `/queue/${unique()}`];
-  const client = openClient({ url: broker.url });
+  const client = newClient({ url: broker.url });
 
   await Promise.all(Array.from({ length: 120 }, (_, id) => emit(client, `${prefix}${id}.paid`, {})));
   await emit(client, queue, {});

@@ -1,6 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { listDeadLetters } from '../../../lib/dead-letters/index.js';
-import { ask, onRequest, openClient } from '../../behaviour/operations/recording-handlers.js';
+import { newClient } from '../../behaviour/nest/apps-and-clients.js';
+import { ask, onRequest } from '../../behaviour/operations/recording-handlers.js';
 import {
   connect,
   contents,
@@ -122,7 +123,7 @@ describe('a reply address', () => {
     const [queue, proxy, addresses] = [unique(), await proxyTo(broker.url), new Set<string>()];
     const handler = onRequest(queue, (_, context) => addresses.add(context.getHeaders()['reply-to']!).size);
     await startApp({ url: broker.url }, { controllers: [handler] });
-    const client = openClient({ url: proxy.url });
+    const client = newClient({ url: proxy.url });
     const left = async () =>
       (await manage(broker.url, 'broker', 'getAddressNames')).filter((name: string) => addresses.has(name));
 

@@ -2,8 +2,8 @@ import 'reflect-metadata';
 import { describe, expect, it } from '@jest/globals';
 import { checkStomp } from '../../../lib/describe/index.js';
 import type { StompOptions } from '../../../lib/index.js';
-import { newQueue } from '../../behaviour/nest/apps-and-clients.js';
-import { emit, onEvent, openClient } from '../../behaviour/operations/recording-handlers.js';
+import { newClient, newQueue } from '../../behaviour/nest/apps-and-clients.js';
+import { emit, onEvent } from '../../behaviour/operations/recording-handlers.js';
 import {
   APP,
   declareQueues,
@@ -34,7 +34,7 @@ async function needyApplication() {
 describe('checkStomp', () => {
   it('names every missing queue in one run, and none once they have been declared', async () => {
     const { controllers, options, orders, declared, topic, lacking } = await needyApplication();
-    await emit(openClient({ url: broker.url }), declared, 'untouched');
+    await emit(newClient({ url: broker.url }), declared, 'untouched');
     const { app } = await createApp(options, { controllers });
 
     const problems = await checkStomp(app);
@@ -97,7 +97,7 @@ it('subscribe() rejects a queue and a group that nobody has declared, and distur
   const { server } = await startApp(asApp(), {
     controllers: [jobs, onEvent(topic, { group: 'billing' })],
   });
-  await emit(openClient({ url: broker.url }), queue, 'running');
+  await emit(newClient({ url: broker.url }), queue, 'running');
   await jobs.next();
   const disconnects: unknown[] = [];
   server.on('disconnect', (error) => disconnects.push(error));

@@ -1,14 +1,7 @@
 import { describe, expect, it, jest } from '@jest/globals';
 import { StompRecordBuilder } from '../../../lib/index.js';
-import {
-  ask,
-  emit,
-  fail,
-  onEvent,
-  onRequest,
-  openClient,
-  watch,
-} from '../../behaviour/operations/recording-handlers.js';
+import { newClient } from '../../behaviour/nest/apps-and-clients.js';
+import { ask, emit, fail, onEvent, onRequest, watch } from '../../behaviour/operations/recording-handlers.js';
 import {
   connect,
   INDIVIDUAL,
@@ -37,7 +30,7 @@ describe('the plain name of a queue that an operator has declared', () => {
     'takes emits, each once and in order: %j',
     async (args) => {
       const { operator, name } = await declared(args);
-      const client = openClient({ url: broker.url });
+      const client = newClient({ url: broker.url });
       await Promise.all(numbers(5).map((text) => emit(client, name, text)));
       expect(await operator.take(name)).toEqual(numbers(5));
     },
@@ -61,14 +54,14 @@ describe('the plain name of a queue that an operator has declared', () => {
 
   it('takes a transaction, whose other messages are not repeated', async () => {
     const { operator, name } = await declared();
-    const [client, plain] = [openClient({ url: broker.url }), unique()];
+    const [client, plain] = [newClient({ url: broker.url }), unique()];
     await client.transaction(() => Promise.all([emit(client, plain, 'first'), emit(client, name, 'second')]));
     expect([await operator.take(plain), await operator.take(name)]).toEqual([['first'], ['second']]);
   });
 
   it('takes a delayed emit', async () => {
     const { operator, name } = await declared();
-    await emit(openClient({ url: broker.url }), name, new StompRecordBuilder('later').setDelay(50).build());
+    await emit(newClient({ url: broker.url }), name, new StompRecordBuilder('later').setDelay(50).build());
     await eventually(async () => expect(await operator.take(name)).toEqual(['later']));
   });
 

@@ -1,6 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { StompHealthIndicator } from '../../../lib/index.js';
-import { ask, emit, onEvent, onRequest, openClient } from '../../behaviour/operations/recording-handlers.js';
+import { newClient } from '../../behaviour/nest/apps-and-clients.js';
+import { ask, emit, onEvent, onRequest } from '../../behaviour/operations/recording-handlers.js';
 import { failure, numbers } from '../../integration/engine/connections-and-brokers.js';
 import { afterTest, deferred, eventually, unique, useBroker, useOwnBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
@@ -52,7 +53,7 @@ describe('under a memory alarm', () => {
       const requestHandler = onRequest(requests, () => alarm.promise.then(() => 'answer'));
       const options = { url: own().url, requestTimeout: TIMEOUT, sendTimeout: TIMEOUT };
       const { server } = await startApp(options, { controllers: [eventHandler, requestHandler] });
-      const client = openClient(options);
+      const client = newClient(options);
       server.pause(events);
       await Promise.all(numbers(50).map((text) => emit(client, events, text)));
       const answer = ask(client, requests, 'question');

@@ -1,7 +1,8 @@
 // Events between a Nest service and the Spring application in ./java.
 import { describe, expect, it } from '@jest/globals';
 import { StompRecordBuilder } from '../../../lib/index.js';
-import { emit, onEvent, openClient } from '../../behaviour/operations/recording-handlers.js';
+import { newClient } from '../../behaviour/nest/apps-and-clients.js';
+import { emit, onEvent } from '../../behaviour/operations/recording-handlers.js';
 import { unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 import { useJmsPeer } from './jms-peer.js';
@@ -77,7 +78,7 @@ describe('from JmsTemplate', () => {
 describe('to JmsTemplate', () => {
   async function received(data: unknown) {
     const queue = `/queue/${unique('to-spring')}`;
-    await emit(openClient({ url: broker.url }), queue, data);
+    await emit(newClient({ url: broker.url }), queue, data);
     return spring.receive(queue);
   }
 

@@ -2,7 +2,8 @@
 import { RpcException } from '@nestjs/microservices';
 import { describe, expect, it } from '@jest/globals';
 import { StompRecordBuilder } from '../../../lib/index.js';
-import { ask, onRequest, openClient } from '../../behaviour/operations/recording-handlers.js';
+import { newClient } from '../../behaviour/nest/apps-and-clients.js';
+import { ask, onRequest } from '../../behaviour/operations/recording-handlers.js';
 import { useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 import { useJmsPeer } from './jms-peer.js';
@@ -21,7 +22,7 @@ const serve = (...controllers: ReturnType<typeof onRequest>[]) =>
 describe("with Spring's JSON converter", () => {
   it('a listener answers requests, each to its own caller', async () => {
     const items = [TEXT, 'tea', 'milk'];
-    const client = openClient({ url: broker.url });
+    const client = newClient({ url: broker.url });
     const check = (item: string) =>
       ask(client, spring.pattern('stock.check'), typed('order', { id: 2, item }));
     expect(await Promise.all(items.map(check))).toEqual(items.map((item) => ({ item, available: 7 })));

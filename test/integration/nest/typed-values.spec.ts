@@ -3,7 +3,8 @@ import { createConnection } from 'node:net';
 import { describe, expect, it } from '@jest/globals';
 import { StompBroker } from '../../../lib/broker/index.js';
 import { ClientStomp, type StompOptions } from '../../../lib/index.js';
-import { emit, fail, onEvent, openClient } from '../../behaviour/operations/recording-handlers.js';
+import { newClient } from '../../behaviour/nest/apps-and-clients.js';
+import { emit, fail, onEvent } from '../../behaviour/operations/recording-handlers.js';
 import { afterTest, eventually, ScriptedPeer, useBroker, unique } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 
@@ -52,7 +53,7 @@ it('the embedded broker reads its options in the same way', async () => {
   const typed = { port: ' 0', host: '127.0.0.1\r', webSocket: 'False', versions: '1.1,1.2' };
   const started = await StompBroker.start(typed as never);
   afterTest(() => started.close());
-  expect((await openClient({ url: started.url }).connect()).info?.version).toBe('1.2');
+  expect((await newClient({ url: started.url }).connect()).info?.version).toBe('1.2');
   await expect(async () => StompBroker.start({ port: 0, maxMemory: '256.000' as never })).rejects.toThrow(
     'ambiguous',
   );
@@ -106,7 +107,7 @@ describe('an application with a server and a client is warned once', () => {
 
 describe('of calls to close() and connect() that overlap, the last one decides', () => {
   it('close(); connect(); close()', async () => {
-    const client = openClient({ url: broker.url });
+    const client = newClient({ url: broker.url });
     await client.connect();
     void client.close();
     const connecting = client.connect().catch((error: unknown) => error);
@@ -117,7 +118,7 @@ describe('of calls to close() and connect() that overlap, the last one decides',
   });
 
   it('close(); connect(); close(); connect()', async () => {
-    const client = openClient({ url: broker.url });
+    const client = newClient({ url: broker.url });
     await client.connect();
     const earlier = Promise.allSettled([client.close(), client.connect(), client.close()]);
     const connection = await client.connect();
