@@ -4,6 +4,7 @@ import { spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { StompRetryAfterException, type StompContext, type StompHandlerOptions } from '../../../lib/index.js';
+import { firstBatchFull } from '../../support/batch-clock.js';
 import { afterTest, deferred, eventually, useBroker } from '../../support/index.js';
 import {
   fail,
@@ -36,7 +37,7 @@ async function start(
   events: unknown[],
   options: StompHandlerOptions,
   handle: Handle = () => undefined,
-  { url = broker.url, decorators = [] as MethodDecorator[] } = {},
+  { url = broker.url, decorators = [] as MethodDecorator[], stomp = {} } = {},
 ) {
   const queue = await queueWith(events);
   const deadLetters = await watch(broker.url, `${queue}.dlq`);
@@ -46,7 +47,7 @@ async function start(
     await handle(items, contexts);
     stored.push(...items);
   };
-  const started = await serve(url, onEvent(queue, insert, options, ...decorators));
+  const started = await serve({ url, ...stomp }, onEvent(queue, insert, options, ...decorators));
   const dead = () => deadLetters.frames.filter(({ command }) => command === 'MESSAGE');
   const stats = () => started.server.stats()[0]!;
   const settled = (handled: number, deadLettered = 0) =>
@@ -231,6 +232,7 @@ describe('the order', () => {
         range(200),
         { batch: { size: 40, wait: 200 }, ...order },
         handle,
+        { stomp: firstBatchFull() },
       );
       await settled(199, 1);
 

@@ -46,6 +46,7 @@ import {
   sendRaw,
   serve,
 } from '../../behaviour/nest/apps-and-clients.js';
+import { firstBatchFull } from '../../support/batch-clock.js';
 import { afterTest, deferred, eventually, unique, useBroker } from '../../support/index.js';
 
 const broker = useBroker();
@@ -181,7 +182,7 @@ it('a guard that hangs holds up no other message, and its own joins a later batc
   const [queue, calls, slow] = [newQueue(), [] as number[][], deferred<boolean>()];
   const guard = UseGuards({ canActivate: (host) => host.switchToRpc().getData() !== 1 || slow.promise });
   const handle = (items: number[]) => (calls.push(items), slow.resolve(true));
-  await run(queue, onEvent(queue, handle, { batch: { size: 3, wait: 200 } }, guard), range(3));
+  await run(queue, onEvent(queue, handle, { batch: { size: 3, wait: 200 } }, guard), range(3), firstBatchFull());
 
   expect(calls).toEqual([[0, 2], [1]]);
 });
@@ -195,7 +196,7 @@ it('an emit that cannot be sent fails only its own message, and the later ones o
     orderBy: (n: number) => n % 2,
     retry: { attempts: 2, delay: 1 },
   };
-  await run(queue, onEvent(queue, handle, options), range(3));
+  await run(queue, onEvent(queue, handle, options), range(3), firstBatchFull());
 
   expect(calls.flat()).toEqual([0, 1, 2, 0, 2]);
 });
@@ -306,7 +307,7 @@ it('the breaker closes again after an outage in which a guard has failed ordered
   });
   const options = { batch: { size: 10, wait: 200 }, concurrency: 1, breaker: { delay: 20, maxDelay: 20 } };
   const { client, server } = await serve(
-    { url: broker.url, retry: { delay: 100 } },
+    { url: broker.url, retry: { delay: 100 }, ...firstBatchFull() },
     onEvent(queue, (items) => stored.push(...items), options, guard),
   );
   for (const n of range(10)) client.emit(queue, n);
