@@ -10,11 +10,18 @@ import type { Client } from './client.js';
 const MAX_UNCONFIRMED = 200;
 const MAX_UNCONFIRMED_BYTES = 8 * 1024 * 1024;
 
-/** Sends events in order, many at a time. Resolves when the broker has confirmed all, and stops at the first failure. */
-export async function emit(client: Client, bodies: Iterable<Body> | AsyncIterable<Body>): Promise<void> {
+/**
+ * Sends events in order, many at a time. Resolves when the broker has confirmed all, and stops at the first failure.
+ * `stopReading` must end a wait for the next of the `bodies`.
+ */
+export async function emit(
+  client: Client,
+  bodies: Iterable<Body> | AsyncIterable<Body>,
+  stopReading: () => void,
+): Promise<void> {
   const { command, terminal, codec } = client;
   const groupQueue = await groupQueueOf(client);
-  const window = new SendWindow(client);
+  const window = new SendWindow(client, stopReading);
   let isComplete = false;
   try {
     for await (const { record, line } of bodies) {
@@ -24,6 +31,8 @@ export async function emit(client: Client, bodies: Iterable<Body> | AsyncIterabl
       await window.send(groupQueue ? { ...event, destination: groupQueue, headers } : event, line);
     }
     isComplete = true;
+  } catch (error) {
+    throw window.failure ?? error;
   } finally {
     await window.flush();
     const { confirmed, failure } = window;
@@ -68,7 +77,10 @@ class SendWindow {
   private unconfirmedBytes = 0;
   private onOutcome: (() => void) | undefined;
 
-  constructor(private readonly client: Client) {}
+  constructor(
+    private readonly client: Client,
+    private readonly onFailure: () => void,
+  ) {}
 
   /** Resolves when there is room for the next event. */
   async send(event: OutgoingMessage, line: number | undefined): Promise<void> {
@@ -80,6 +92,7 @@ class SendWindow {
       this.unconfirmedBytes -= bytes;
       if (error) this.failure ??= atLine(error, line);
       else this.report(event, line);
+      if (this.failure) this.onFailure();
       this.onOutcome?.();
     };
     this.client.connection.submit(new Send(event, true, done));

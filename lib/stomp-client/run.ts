@@ -22,9 +22,10 @@ export async function runCommand(args: string[], process: CommandProcess): Promi
     } else if (command.verb === 'tail') {
       await tail((client = await connect(command, terminal)));
     } else {
-      const bodies = bodiesOf(command, process.stdin, process.signal);
+      const reading = new AbortController();
+      const bodies = bodiesOf(command, process.stdin, AbortSignal.any([process.signal, reading.signal]));
       client = await connect(command, terminal);
-      await (command.verb === 'emit' ? emit : send)(client, bodies);
+      await (command.verb === 'emit' ? emit(client, bodies, () => reading.abort()) : send(client, bodies));
     }
     return EXIT_CODES.done;
   } catch (error) {

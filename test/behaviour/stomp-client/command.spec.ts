@@ -1,3 +1,4 @@
+import { PassThrough } from 'node:stream';
 import { describe, expect, it } from '@jest/globals';
 import { RpcException } from '@nestjs/microservices';
 import { concat, of, throwError } from 'rxjs';
@@ -67,6 +68,13 @@ describe('stomp-client emit', () => {
   it('fails if the broker refuses the event', async () => {
     const result = await run(['emit', broker.forbidden(), '-'], { input: '1\n2\n' });
     expect(result).toMatchObject({ code: 1, stdout: '', stderr: expect.stringContaining('line 1') });
+  });
+
+  it('fails without waiting for another line of an input that stays open', async () => {
+    const input = new PassThrough();
+    input.write('1\n');
+    const result = await run(['emit', broker.forbidden(), '-'], { input });
+    expect(result).toMatchObject({ code: 1, stderr: expect.stringContaining('line 1') });
   });
 
   it('has the broker hold an event back for --delay', async () => {
