@@ -104,6 +104,8 @@ function planFor({ reads, sends, answersRequests }: BrokerNeeds): {
     if (read.crashJournal) allow(read.crashJournal, ['read', 'write'], 'the records of maxCrashes');
   }
   for (const { destination, purpose } of sends) {
+    if (resourcesOf(destination).some((resource) => /[:.]>\./.test(resource)))
+      throw cannotConfigure(BROKER, destination, 'the broker would ignore the words after a "#" or ">"');
     allow(destination, ['write'], purpose);
     if (purpose === 'requests') grants.add(TEMP_QUEUES, ['read', 'admin'], 'receiving replies');
   }

@@ -148,8 +148,9 @@ class Plan {
   private addNamesake(read: ReadNeed): void {
     const { address, queue } = placeOf(read.destination, read.group);
     if (queue !== undefined || !this.addresses.get(address)?.has('anycast')) return;
-    this.declare({ type: 'multicast', address: `${address}.#` });
-    this.addSubscriber(`${address}.#`, read);
+    const wildcard = requireMatchable(`${address}.#`);
+    this.declare({ type: 'multicast', address: wildcard });
+    this.addSubscriber(wildcard, read);
   }
 
   /** Looking into such a queue counts as a delivery of each message, so it has no delivery limit. */
@@ -225,6 +226,7 @@ function requireMatchable(name: string): string {
   if (name.split('.').some((word) => word.length > 1 && /[*#]/.test(word))) {
     throw cannotConfigure(BROKER, name, 'a "*" or "#" within a word would match other names too');
   }
+  if (name.includes('#.')) throw cannotConfigure(BROKER, name, 'the broker allows "#" only as the last word');
   if (hasWildcardWord(name) && /[\\^+?()[\]{}|]/.test(name)) {
     throw cannotConfigure(
       BROKER,

@@ -123,7 +123,7 @@ class Plan {
     }
 
     if (read.delayQueues.length > 0)
-      this.addDelayQueues(read.delayQueues, 'long retries', !('x-queue-type' in headers));
+      this.addDelayQueues(read.delayQueues, 'long retries', { followsQueueType: !('x-queue-type' in headers) });
     const storage = rabbitmq.storageOf?.(headers);
     if (deadLetterQueue)
       this.addStore(
@@ -173,14 +173,17 @@ class Plan {
   private addDelay(target: string, delayQueues: readonly string[], reason: string): void {
     if (queueOf(target) === undefined) this.grants.add(literal(routeOf(target).exchange), ['write'], reason);
     else this.addSend(target, reason);
-    this.addDelayQueues(delayQueues, reason);
+    this.addDelayQueues(delayQueues, reason, { isTopic: target.startsWith('/topic/') });
   }
 
   /** `followsQueueType` is true if the transport picks the queues' type, and so their names, at run time. */
-  private addDelayQueues(delayQueues: readonly string[], reason: string, followsQueueType = false): void {
+  private addDelayQueues(delayQueues: readonly string[], reason: string, { followsQueueType = false, isTopic = false }): void {
     this.allowQueueSends(reason);
-    for (const name of delayQueues.map(decoded)) {
-      const pattern = name.endsWith('*') ? `${literal(name.slice(0, -1))}[0-9]+` : literal(name);
+    // The name of a topic's delay queue starts with that of the topic, which may be a wildcard.
+    const matching = (name: string): string =>
+      isTopic ? keysMatching(routeOf(`/topic/${name}`).key) : literal(decoded(name));
+    for (const name of delayQueues) {
+      const pattern = name.endsWith('*') ? `${matching(name.slice(0, -1))}[0-9]+` : matching(name);
       const ofAnyType = pattern.replace(/\\\.delay-[^.]+$/, '(\\.quorum)?$&');
       this.grants.add(
         followsQueueType ? ofAnyType : pattern,

@@ -2,6 +2,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { toBrokerConfig, type StompBrokerConfigOptions } from '../../../lib/describe/broker-config.js';
 import type { StompDescription, StompSubscriptionDescription } from '../../../lib/describe/description.js';
+import { impliedDelayQueues } from '../../../lib/dialects/implied-names.js';
 
 type Read = string | (Partial<StompSubscriptionDescription> & { headers?: Record<string, string> });
 
@@ -53,6 +54,7 @@ it.each<[(typeof BROKERS)[number], Read, RegExp]>([
   ['artemis', '/queue/orders ', /space/],
   ['artemis', '/queue/a*b', /match other names/],
   ['artemis', '/topic/a|b.*', /match other names/],
+  ['artemis', '/topic/#.audit', /last word/],
   ['artemis', '/exchange/logs/a', /neither/],
   ['activemq', '/amq/queue/a', /neither/],
   ['rabbitmq', '/elsewhere/a', /not a queue/],
@@ -61,6 +63,13 @@ it.each<[(typeof BROKERS)[number], Read, RegExp]>([
 ])('refuses for %s the subscription %j', (broker, read, message) => {
   expect(() => print(broker, [read])).toThrow(message);
 });
+
+it.each(['/topic/#.audit', '/topic/a.>.c', '/queue/a,>.c'])(
+  'refuses for ActiveMQ a sender of %s, whose right would cover other names too',
+  (destination) => {
+    expect(() => print('activemq', [], [destination])).toThrow(/ignore the words after/);
+  },
+);
 
 describe('for RabbitMQ', () => {
   it.each([...'\\^$.*+?()[]{}|"'])('lets a name with %s match only itself', (character) => {
@@ -79,6 +88,21 @@ describe('for RabbitMQ', () => {
   ])('lets a sender of %s use the topics %j', (key, topics) => {
     const pattern = new RegExp(definitions([], [`/topic/${key}`]).topic_permissions[0].write);
     expect(['a', 'b', 'ab', 'a.b', 'a.b.c'].filter((topic) => pattern.test(topic))).toEqual(topics);
+  });
+
+  it.each([
+    ['/topic/a.b', ['a.b.topic']],
+    ['/topic/a.*', ['a.b.topic']],
+    ['/topic/a.>', ['a.topic', 'a.b.topic', 'a.b.c.topic']],
+    ['/queue/a.*', ['a.*']],
+  ])('lets a sender of delayed events to %s create the delay queues of %j', (destination, targets) => {
+    const description = descriptionOf([]);
+    description.connections[0]!.sends.delayed = [{ destination, delayQueues: impliedDelayQueues(destination) }];
+    const { permissions } = JSON.parse(toBrokerConfig(description, { broker: 'rabbitmq', account: 'app' }));
+
+    const pattern = new RegExp(permissions[0].configure);
+    const all = ['a.topic', 'a.b.topic', 'a.b.c.topic', 'b.topic', 'a.b', 'a.*'];
+    expect(all.filter((target) => pattern.test(`${target}.delay-100`))).toEqual(targets);
   });
 
   it("declares a queue in the given vhost with its handler's arguments, and creates no user", () => {
