@@ -55,7 +55,7 @@ export interface StompReplayOptions extends StompDropOptions {
   to?: string;
   /** The most messages a second. Default: no limit. */
   rate?: number;
-  /** Also replays those whose copy a filter on the broker may drop, which would lose them. Default `false`. */
+  /** Also replays those whose copy a filter on the broker may drop, or may lack a JMS message's content. Default `false`. */
   force?: boolean;
   /**
    * Gives the body to send in place of the dead letter's own, or `undefined` to send that unchanged. If it throws,

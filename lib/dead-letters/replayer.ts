@@ -65,6 +65,7 @@ export class Replayer {
   ): Promise<OutgoingMessage> {
     const { options, queue, marker } = this.scan;
     const edit = await editOf(letter, options);
+    if (!options.force && !edit) refuseIfBodyMissing(message);
     const brokerRules = queue.rules.deadLetters;
     // The broker may also have moved one of the transport's own dead letters out of its queue.
     const hasBrokerRecord = fromBroker ?? brokerRules?.read(message.headers)?.origin.endsWith('.dlq');
@@ -110,6 +111,12 @@ export class Replayer {
     this.nextTurn = turn + 1000 / rate;
     if (turn > now) await sleep(turn - now, signal);
   }
+}
+
+/** The broker still has the content that it could not deliver, and a copy would not. */
+function refuseIfBodyMissing({ missingBody }: StompMessage): void {
+  if (missingBody === undefined) return;
+  throw new StompError('STOMP_UNSUPPORTED', `${missingBody} To replay it with an empty body, add --force.`);
 }
 
 function without(names: readonly string[]): AddedHeaders {

@@ -37,7 +37,9 @@ export class Requeuer {
     const added = { ...this.brokerRecordOf(message), ...this.marker.headers };
     // A dead letter that the transport wrote is a copy already, so one more copy is no different.
     const risk =
-      FAILURE_HEADERS.origin in message.headers ? undefined : copyRiskOf(message, this.queue.address, added);
+      FAILURE_HEADERS.origin in message.headers
+        ? undefined
+        : (message.missingBody ?? copyRiskOf(message, this.queue.address, added));
     if (risk)
       return this.isPastByteLimit ? done(new StompError('STOMP_UNSUPPORTED', risk)) : this.leave(message);
     let copy;

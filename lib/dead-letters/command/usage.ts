@@ -26,7 +26,7 @@ Options:
       --to <name>           replay: the queue to send to, in place of the origin
       --rate <count>        replay: the most messages a second
       --body-file <file>    replay: the corrected body for the one dead letter that --id names
-      --force               replay: also those that a filter on the broker may drop
+      --force               replay: also those that a filter may drop, or whose body may be missing
       --dry-run             replay, drop: shows what would happen
   -y, --yes                 drop: does not ask
       --idle-timeout <ms>   the silence that counts as the end of the queue (default 1000)

@@ -3,6 +3,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import jakarta.jms.BytesMessage;
 import jakarta.jms.ConnectionFactory;
 import jakarta.jms.JMSException;
+import jakarta.jms.MapMessage;
 import jakarta.jms.Message;
 import jakarta.jms.Session;
 import jakarta.jms.TextMessage;
@@ -100,6 +101,7 @@ public class Peer {
     var body = new SimpleMessageConverter().fromMessage(message);
     if (message instanceof TextMessage) return new PlainMessage("text", body, properties);
     if (message instanceof BytesMessage) return new PlainMessage("bytes", body, properties);
-    throw new JMSException("Neither text nor bytes: " + message);
+    if (message instanceof MapMessage) return new PlainMessage("map", body, properties);
+    throw new JMSException("Not text, bytes or a map: " + message);
   }
 }
