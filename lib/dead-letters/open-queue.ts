@@ -37,10 +37,12 @@ export async function openQueue(
   { connection: connectionOptions, signal }: StompListOptions,
 ): Promise<OpenQueue> {
   if (typeof given !== 'string' || given === '') throw notAQueue(String(given));
-  // Without receipts, an ack could not wait for its copy.
   const options: StompConnectionOptions = {
     maxFrameSize: MAX_FRAME_SIZE,
     ...connectionOptions,
+    // A broker may admit each `client-id` only once, and an operation opens several connections.
+    connectHeaders: { ...connectionOptions?.connectHeaders, 'client-id': undefined },
+    // Without receipts, an ack could not wait for its copy.
     receipts: true,
   };
   const connection = await StompConnection.connect({ ...options, reconnect: false }, { signal });
@@ -52,7 +54,7 @@ export async function openQueue(
     const rules = BROWSING[dialect.name];
     const inspector = new QueueInspector(connection, options, rules);
 
-    const state = await inspector.stateOf(name);
+    const state = await inspector.stateOf(name, !given.startsWith('/'));
     if (state.exists === false) throw missingQueue(label);
     const { address = name } = state;
     const reader = new QueueReader(connection, address, rules);

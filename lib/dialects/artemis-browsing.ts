@@ -94,13 +94,14 @@ async function isFiltered(address: string, broker: QueueQuestions): Promise<bool
   return false;
 }
 
-async function stateOf(address: string, broker: QueueQuestions): Promise<QueueState> {
+async function stateOf(address: string, broker: QueueQuestions, isPlainName: boolean): Promise<QueueState> {
   const stock = queueNamesOf(address).find((name) => STOCK_QUEUES.includes(name));
   const names = await attributeOf(broker, 'broker', 'queueNames');
   if (!Array.isArray(names)) return stock ? { address: artemisQueueAddress(stock, stock, false) } : {};
   // A queue that is only known without its prefix can be read, whatever the acceptor.
   const spellings = queueNamesOf(address).slice((await keepsPrefix(address, broker)) ? 0 : 1);
-  const name = [stock, ...spellings].find((name) => names.includes(name));
+  // An application may have a `/queue/DLQ` of its own beside the broker's `DLQ`.
+  const name = [isPlainName ? stock : undefined, ...spellings].find((name) => names.includes(name));
   if (name === undefined) return { exists: false };
 
   const ask = (attribute: string): Promise<unknown> => attributeOf(broker, `queue.${name}`, attribute);

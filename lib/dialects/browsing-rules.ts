@@ -86,7 +86,7 @@ export interface BrowsingRules {
   stripsPrefixes?(address: string, broker: QueueQuestions): Promise<boolean>;
   /** How the connection's own sends would write an address of the broker's, since a consumer sees that form. */
   usualFormOf?(address: string, broker: QueueQuestions): Promise<string>;
-  /** For a broker that can tell more than `hasQueue` does. */
-  stateOf?(address: string, broker: QueueQuestions): Promise<QueueState>;
+  /** For a broker that can tell more than `hasQueue` does. `isPlainName` is true if the user left out `/queue/`. */
+  stateOf?(address: string, broker: QueueQuestions, isPlainName: boolean): Promise<QueueState>;
   readonly deadLetters?: BrokerDeadLetterRules;
 }

@@ -36,10 +36,10 @@ export class QueueInspector {
     return this.ask(async (broker) => this.rules.usualFormOf?.(address, broker) ?? address);
   }
 
-  async stateOf(address: string): Promise<QueueState> {
+  async stateOf(address: string, isPlainName: boolean): Promise<QueueState> {
     const { rules } = this;
     if (!rules.stateOf) return { exists: await this.exists(address) };
-    return this.ask((broker) => rules.stateOf!(address, broker));
+    return this.ask((broker) => rules.stateOf!(address, broker, isPlainName));
   }
 
   private askOnce(

@@ -1,5 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { replayDeadLetters, type StompReplayOptions } from '../../../lib/dead-letters/index.js';
+import { StompConnection } from '../../../lib/engine/index.js';
 import { afterTest, startProxy, unique, useBroker } from '../../support/index.js';
 import { idsOf, LONG_AGO, messageIds, numbered, RELEASED, setUp } from './dead-letter-queue.js';
 
@@ -30,6 +31,17 @@ describe('a replay', () => {
     expect(ours.sort()).toEqual(['x-dlq-run', 'x-message-id']);
     expect([second!.text(), more]).toEqual([RELEASED.body, []]);
     expect(await take(queue)).toEqual([]);
+  });
+
+  it('takes the options of an application that is connected with a client-id', async () => {
+    const { queue, origin, bury, take } = await setUp(broker);
+    const connection = { url: broker.url, connectHeaders: { 'client-id': unique('orders') } };
+    const application = await StompConnection.connect(connection);
+    afterTest(() => application.close());
+    await bury({ id: 'a' });
+
+    expect(await replay(queue, { connection })).toMatchObject({ removed: 1 });
+    expect(messageIds(await take(origin))).toEqual(['a']);
   });
 
   it('keeps the order, and reaches what a filter wants behind many that it does not', async () => {

@@ -52,6 +52,14 @@ it('lists the stock DLQ, also for an account that may not ask the broker for its
   expect(await dlq('drop', 'DLQ', '--id', id, '--yes')).toMatchObject({ code: 0 });
 });
 
+it("reads an application's queue that is named like one of the broker's", async () => {
+  const { client } = await setUp(broker);
+  const id = unique('id');
+  await client.send('/queue/ExpiryQueue', 'order', { headers: { 'x-message-id': id } });
+
+  expect(await dlq('drop', '/queue/ExpiryQueue', '--id', id, '--yes')).toMatchObject({ code: 0 });
+});
+
 it("replays a JMS queue's message under the id that its handler saw, even after requeueing it", async () => {
   const name = unique('orders');
   const queue = await createDeadLetterQueue(name);
