@@ -123,7 +123,9 @@ class Plan {
     }
 
     if (read.delayQueues.length > 0)
-      this.addDelayQueues(read.delayQueues, 'long retries', { followsQueueType: !('x-queue-type' in headers) });
+      this.addDelayQueues(read.delayQueues, 'long retries', {
+        followsQueueType: !('x-queue-type' in headers),
+      });
     const storage = rabbitmq.storageOf?.(headers);
     if (deadLetterQueue)
       this.addStore(
@@ -177,7 +179,11 @@ class Plan {
   }
 
   /** `followsQueueType` is true if the transport picks the queues' type, and so their names, at run time. */
-  private addDelayQueues(delayQueues: readonly string[], reason: string, { followsQueueType = false, isTopic = false }): void {
+  private addDelayQueues(
+    delayQueues: readonly string[],
+    reason: string,
+    { followsQueueType = false, isTopic = false },
+  ): void {
     this.allowQueueSends(reason);
     // The name of a topic's delay queue starts with that of the topic, which may be a wildcard.
     const matching = (name: string): string =>

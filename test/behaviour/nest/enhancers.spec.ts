@@ -10,8 +10,16 @@ import {
   UsePipes,
   ValidationPipe,
   type NestInterceptor,
+  type ValidationError,
 } from '@nestjs/common';
-import { CONTEXT, EventPattern, MessagePattern, Payload, type RequestContext } from '@nestjs/microservices';
+import {
+  CONTEXT,
+  EventPattern,
+  MessagePattern,
+  Payload,
+  RpcException,
+  type RequestContext,
+} from '@nestjs/microservices';
 import { IsInt } from 'class-validator';
 import { EMPTY, map, of, retry, throwError } from 'rxjs';
 import type { StompContext } from '../../../lib/index.js';
@@ -76,6 +84,33 @@ it('has an event that ValidationPipe refuses dead-lettered at once, with the rea
     'x-attempts': '1',
     'x-error-message': 'quantity must be an integer number',
   });
+});
+
+it("tells a request's caller what ValidationPipe refused, if its exceptionFactory returns an RpcException", async () => {
+  const [plain, explained] = [newQueue(), newQueue()];
+  class Order {
+    @IsInt() quantity!: number;
+  }
+  const validate = (options = {}) => UsePipes(new ValidationPipe({ expectedType: Order, ...options }));
+  const exceptionFactory = ([error]: ValidationError[]) => new RpcException(`Bad ${error!.property}.`);
+  @Controller()
+  class Orders {
+    @MessagePattern(plain)
+    @validate()
+    plain(@Payload() order: Order) {
+      return order;
+    }
+
+    @MessagePattern(explained)
+    @validate({ exceptionFactory })
+    explained(@Payload() order: Order) {
+      return order;
+    }
+  }
+  const { client } = await serve(broker.url, Orders);
+
+  expect((await failureOf(client.send(plain, { quantity: 'many' }))).message).toBe('Internal server error');
+  expect((await failureOf(client.send(explained, { quantity: 'many' }))).message).toBe('Bad quantity.');
 });
 
 it('runs pipes and interceptors around a request', async () => {

@@ -227,4 +227,22 @@ describe.each(Object.entries(ENHANCERS))('with an AsyncLocalStorage that %s sets
       }),
     );
   });
+
+  it('`sendHeaders` finds that context in each handler, without `propagate`', async () => {
+    const [placed, shipped] = [unique('placed'), unique('shipped')];
+    const invoice = onEvent(shipped);
+    const ship = onEvent(placed, {}, async (item, context) => {
+      storage.getStore()!.name = context.getHeaders().tenant;
+      await nextTurn();
+      await emit(client, shipped, item);
+    });
+    const { client } = await startApp(
+      { url: broker.url, sendHeaders: () => ({ tenant: storage.getStore()?.name }) },
+      { providers: [enhancer], controllers: [ship, invoice] },
+    );
+
+    await Promise.all(['a', 'b'].map((item) => emit(client, placed, record(item, { tenant: `of ${item}` }))));
+
+    await eventually(() => expect(Object.fromEntries(tenantsOf(invoice))).toEqual({ a: 'of a', b: 'of b' }));
+  });
 });

@@ -182,7 +182,12 @@ it('a guard that hangs holds up no other message, and its own joins a later batc
   const [queue, calls, slow] = [newQueue(), [] as number[][], deferred<boolean>()];
   const guard = UseGuards({ canActivate: (host) => host.switchToRpc().getData() !== 1 || slow.promise });
   const handle = (items: number[]) => (calls.push(items), slow.resolve(true));
-  await run(queue, onEvent(queue, handle, { batch: { size: 3, wait: 200 } }, guard), range(3), firstBatchFull());
+  await run(
+    queue,
+    onEvent(queue, handle, { batch: { size: 3, wait: 200 } }, guard),
+    range(3),
+    firstBatchFull(),
+  );
 
   expect(calls).toEqual([[0, 2], [1]]);
 });

@@ -97,7 +97,9 @@ describe('for RabbitMQ', () => {
     ['/queue/a.*', ['a.*']],
   ])('lets a sender of delayed events to %s create the delay queues of %j', (destination, targets) => {
     const description = descriptionOf([]);
-    description.connections[0]!.sends.delayed = [{ destination, delayQueues: impliedDelayQueues(destination) }];
+    description.connections[0]!.sends.delayed = [
+      { destination, delayQueues: impliedDelayQueues(destination) },
+    ];
     const { permissions } = JSON.parse(toBrokerConfig(description, { broker: 'rabbitmq', account: 'app' }));
 
     const pattern = new RegExp(permissions[0].configure);
