@@ -150,8 +150,7 @@ export class SessionSubscription implements Receiver, MessageSource, WindowedSub
 
   roomAfter(headers: StompHeaders): number {
     // The sender of a request may be waiting for it alone. A broker that counts bytes idles during any pause.
-    if (this.window || headers['reply-to'] !== undefined) return 0;
-    return this.spec.ack === 'auto' ? 0 : this.room;
+    return this.window || this.spec.ack === 'auto' || headers['reply-to'] !== undefined ? 0 : this.room;
   }
 
   skip(error: StompError, headers: StompHeaders): void {

@@ -2,8 +2,9 @@ import { expect, it } from '@jest/globals';
 import { spawn, type ChildProcess } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
-import type { StompFrame, StompHandlerOptions } from '../../../lib/index.js';
+import { ServerStomp, type StompFrame, type StompHandlerOptions } from '../../../lib/index.js';
 import { afterTest, deferred, eventually, READER, useBroker, withLogin } from '../../support/index.js';
+import { startApp } from '../../support/nest-app.js';
 import {
   last,
   leftIn,
@@ -78,9 +79,13 @@ it('two killers in a row are each dead-lettered once, and neither wipes out the 
 }, 120_000);
 
 /** Restarts a server each time a killer has cut it off for good, as its death would, until `isDone`. */
-async function crashLoop(queue: string, extras: StompHandlerOptions, isDone: (handled: string[]) => boolean) {
+async function crashLoop(
+  queue: string,
+  extras: StompHandlerOptions,
+  isDone: (handled: string[], deaths: string[]) => boolean,
+) {
   const [handled, deaths] = [[] as string[], [] as string[]];
-  while (!isDone(handled) && deaths.length < 12) {
+  while (!isDone(handled, deaths) && deaths.length < 12) {
     const proxy = await proxyTo(broker.url);
     let isDead = false;
     const handle = (data: string) => {
@@ -96,7 +101,7 @@ async function crashLoop(queue: string, extras: StompHandlerOptions, isDone: (ha
       { url: proxy.url, gracePeriod: 0, sendTimeout: 5000 },
       onEvent(queue, handle, extras),
     );
-    await eventually(() => expect(isDead || isDone(handled)).toBe(true));
+    await eventually(() => expect(isDead || isDone(handled, deaths)).toBe(true));
     if (isDead) await app.close();
   }
   return { handled, deaths };
@@ -121,6 +126,29 @@ it('sets aside two killers, and none of those that ran beside them', async () =>
   await crashLoop(queue, { maxCrashes: 3 }, (seen) => new Set(seen).size === 3 && dead().length >= 2);
 
   expect(dead().sort()).toEqual(['killer 1', 'killer 2']);
+}, 60_000);
+
+it('counts crashes again after one reading of the journal could not connect', async () => {
+  const [queue, proxy, extras] = [await queueWith(['killer']), await proxyTo(broker.url), { maxCrashes: 2 }];
+  await crashLoop(queue, extras, (_, deaths) => deaths.length === 2);
+  const wasCut = deferred();
+  let runs = 0;
+  const { server, log } = await startApp(
+    { url: proxy.url, gracePeriod: 0 },
+    { controllers: [onEvent(queue, () => (runs++, wasCut.promise), extras)] },
+    (app) => app.get(ServerStomp).pause(queue),
+  );
+  proxy.refuse();
+  server.resume(queue);
+  await eventually(() => expect(runs).toBe(1));
+  expect(log).toContainEqual(expect.stringContaining('maxCrashes cannot count'));
+  proxy.accept();
+  proxy.cut();
+  wasCut.resolve();
+
+  const deadLetters = await watch(broker.url, `${queue}.dlq`);
+  expect((await eventually(() => deadLetters.next('MESSAGE'), 20_000)).text).toBe('killer');
+  expect(runs).toBe(1);
 }, 60_000);
 
 it('does not count clean restarts, even of a handler that outlasts them, nor lost connections', async () => {

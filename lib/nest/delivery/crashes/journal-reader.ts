@@ -106,7 +106,11 @@ export class JournalReader {
     try {
       connection = await this.connect();
     } catch (error) {
-      for (const reading of this.takePending().flat()) reading.reject(error);
+      for (const reading of this.takePending().flat()) {
+        // Without a time, this failure would be the answer for every later message too.
+        reading.startedAt = performance.now();
+        reading.reject(error);
+      }
       return false;
     }
     const outcomes = await Promise.all(
