@@ -140,9 +140,9 @@ it('counts crashes again after one reading of the journal could not connect', as
   );
   proxy.refuse();
   server.resume(queue);
-  await eventually(() => expect(runs).toBe(1));
-  expect(log).toContainEqual(expect.stringContaining('maxCrashes cannot count'));
+  await eventually(() => expect(log).toContainEqual(expect.stringContaining('maxCrashes cannot count')));
   proxy.accept();
+  await eventually(() => expect(runs).toBe(1));
   proxy.cut();
   wasCut.resolve();
 
