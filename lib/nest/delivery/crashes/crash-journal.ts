@@ -14,6 +14,7 @@ export class CrashJournal {
   private readonly process = randomUUID();
   private readonly open = new Set<string>();
   private isClosed = false;
+  private isReadable = true;
   private lastWrite: Promise<unknown> | undefined;
 
   constructor(
@@ -38,8 +39,12 @@ export class CrashJournal {
     return [...processes].map((process) => runs.filter((run) => run.process === process).length);
   }
 
-  /** Resolves to the id of the run, once the broker has the record. */
-  async start(message: string, alone: boolean): Promise<string> {
+  /**
+   * Resolves to the id of the run, once the broker has the record. Nothing is recorded while the journal cannot be
+   * read, because a send to a queue that is down can end the session that other sends share.
+   */
+  async start(message: string, alone: boolean): Promise<string | undefined> {
+    if (!this.isReadable) return undefined;
     const run = randomUUID();
     this.reader.cancelTidying(this.queue);
     this.open.add(run);
@@ -73,8 +78,11 @@ export class CrashJournal {
 
   private async unfinishedRuns(asOf: number): Promise<RunStarted[]> {
     try {
-      return (await this.reader.read(this.queue, asOf)).filter((run) => run.process !== this.process);
+      const runs = await this.reader.read(this.queue, asOf);
+      this.isReadable = true;
+      return runs.filter((run) => run.process !== this.process);
     } catch (error) {
+      this.isReadable = false;
       if (!this.isClosed) this.onError(error);
       return [];
     }

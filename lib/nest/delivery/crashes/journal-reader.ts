@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { aborted, finishesWithin, sleep } from '../../../common/waiting.js';
 import { StompConnection, type StompConnectionOptions } from '../../../engine/internal.js';
-import type { StompError } from '../../../protocol/error.js';
+import { StompError } from '../../../protocol/error.js';
 import { MARKER_WAIT_MS, readJournal, type RunStarted } from './journal-records.js';
 
 /** After a reconnect, the redeliveries of all subscriptions come within moments of each other. */
@@ -10,6 +10,8 @@ const GATHER_MS = 50;
 const TIDY_DELAY_MS = 2000;
 const CLOSE_WAIT_MS = 1000;
 const MAX_TRIES = 5;
+/** Redeliveries wait for the reading, and RabbitMQ does not answer for a classic queue whose node is down. */
+const READ_TIMEOUT_MS = 10_000;
 
 /** One reading of one journal, which serves everybody who has asked for it in time. */
 class Reading {
@@ -44,6 +46,7 @@ export class JournalReader {
   constructor(
     private readonly options: StompConnectionOptions,
     private readonly likelyAddressOf: (queue: string) => string | undefined,
+    private readonly readTimeout = READ_TIMEOUT_MS,
   ) {
     setMaxListeners(0, this.closing.signal);
   }
@@ -129,7 +132,7 @@ export class JournalReader {
     return failures.length > 0 && !hasRefusal;
   }
 
-  /** Reads one journal, and returns the readings that have failed. */
+  /** Reads one journal, and returns the failed readings that may be tried again. */
   private async serve(
     readings: Reading[],
     connection: StompConnection,
@@ -142,8 +145,17 @@ export class JournalReader {
       reading.startedAt = performance.now();
       reading.assumedQueue = address !== queue;
     }
+    const result = readJournal(connection, address, this.closing.signal);
+    if (!(await finishesWithin(this.readTimeout, result))) {
+      const error = new StompError(
+        'STOMP_TIMEOUT',
+        `The broker did not answer within ${this.readTimeout} ms.`,
+      );
+      for (const reading of readings) reading.reject(error);
+      return [];
+    }
     try {
-      const runs = await readJournal(connection, address, this.closing.signal);
+      const runs = await result;
       if (likely) this.addresses.set(queue, likely);
       for (const reading of readings) reading.resolve(runs);
       return [];

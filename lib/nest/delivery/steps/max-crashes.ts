@@ -51,7 +51,8 @@ export function maxCrashes(
       delivery.releaseIfDraining();
       if (delivery.isSettled) return undefined;
       if (isPoison(confirmed)) return await giveUp(delivery, countCrashes(confirmed));
-      ended.push(await journal.start(id, alone));
+      const run = await journal.start(id, alone);
+      if (run !== undefined) ended.push(run);
       return await outcomeOf(next, delivery);
     } finally {
       if (delivery.state === 'acknowledged') ended.push(...earlier.map(({ run }) => run));
