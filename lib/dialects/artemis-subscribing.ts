@@ -86,7 +86,7 @@ function durableQueue(spec: SubscriptionSpec): Probe | undefined {
 }
 
 /** Creates a queue beside the group's, with a filter that no message passes, and deletes it again. */
-async function mayCreateGroupQueue(ask: Ask, spec: SubscriptionSpec): Promise<boolean> {
+async function mayCreateGroupQueue(ask: Ask, spec: SubscriptionSpec): Promise<boolean | undefined> {
   const { ownLogin, headers, name } = durableSubscriptionOf(spec);
   const trial = { id: 'trial', [DURABLE_NAME]: `${name}.trial` };
   const frames = [
@@ -94,6 +94,7 @@ async function mayCreateGroupQueue(ask: Ask, spec: SubscriptionSpec): Promise<bo
     confirmed('UNSUBSCRIBE', trial),
   ];
   const { outcome, brokerMessage } = await ask({ ownLogin, frames });
+  if (outcome === 'closed' || outcome === 'unanswered') return undefined;
   return outcome === 'accepted' || brokerMessage.startsWith(CANNOT_UNSUBSCRIBE);
 }
 

@@ -139,8 +139,8 @@ export interface Dialect extends SendingRules {
   readonly existingQueues?: ExistingQueueRules;
   /** Creates the subscription's queue so that it stays, where the broker may delete one that is empty and unread. */
   durableQueue?(spec: SubscriptionSpec): Probe | undefined;
-  /** Tells whether the account could create and read a group's queue, without creating that queue. */
-  mayCreateGroupQueue?(ask: Ask, spec: SubscriptionSpec): Promise<boolean>;
+  /** Tells whether the account could create and read a group's queue, without creating it. Undefined: no answer. */
+  mayCreateGroupQueue?(ask: Ask, spec: SubscriptionSpec): Promise<boolean | undefined>;
   /** Finds out whether a destination can be used, without taking or delivering a message. Unset: by the common probes. */
   checkAccess?(ask: Ask, question: AccessQuestion): Promise<Access>;
   /** The headers that keep a SUBSCRIBE from getting any message. Unset where there are none. */

@@ -40,7 +40,8 @@ async function sendingToQueue(ask: Ask, question: AccessQuestion): Promise<Acces
   if (found?.status === 'ok') return ACCESS_OK;
   const isPlain = PLAIN_QUEUE.test(destination);
   if (isPlain && isDeadLetterQueue && (await mayDeclareSimilar(ask, destination))) return ACCESS_OK;
-  if (isPlain && (await mayDeclare(ask, destination)).status === 'ok') return ACCESS_OK;
+  const declaration = isPlain ? await mayDeclare(ask, destination) : undefined;
+  if (declaration && !isRefusal(declaration)) return accessOf(declaration);
   const queue = found ?? (await findQueue(ask, existingQueueAddress(destination)));
   if (queue.status !== 'forbidden') return accessOf(queue);
   if (isPlain && isDeadLetterQueue) return { status: 'forbidden', reason: cannotVerify(destination, queue) };
@@ -65,11 +66,9 @@ async function mayDeclareSimilar(ask: Ask, destination: string): Promise<boolean
 async function readingQueue(ask: Ask, destination: string): Promise<Access> {
   const queue = await findQueue(ask, existingQueueAddress(destination));
   if (queue.brokerMessage.includes('RESOURCE_LOCKED')) return accessOf({ ...queue, status: 'forbidden' });
-  const isCreatedOnUse =
-    queue.status === 'missing' &&
-    PLAIN_QUEUE.test(destination) &&
-    (await mayDeclare(ask, destination)).status === 'ok';
-  return isCreatedOnUse ? ACCESS_OK : accessOf(queue);
+  if (queue.status !== 'missing' || !PLAIN_QUEUE.test(destination)) return accessOf(queue);
+  const declaration = await mayDeclare(ask, destination);
+  return accessOf(isRefusal(declaration) ? queue : declaration);
 }
 
 async function readingExchange(ask: Ask, spec: SubscriptionSpec): Promise<Access> {
@@ -77,8 +76,9 @@ async function readingExchange(ask: Ask, spec: SubscriptionSpec): Promise<Access
   const address = name && addressOfQueue(name);
   const queue = address ? await findQueue(ask, address) : undefined;
   if (queue && queue.status !== 'missing') return accessOf(queue);
-  if (address && (await mayDeclare(ask, address.slice('/amq'.length))).status !== 'ok')
-    return accessOf(queue!);
+  const declaration = address ? await mayDeclare(ask, address.slice('/amq'.length)) : undefined;
+  if (declaration && declaration.status !== 'ok')
+    return accessOf(isRefusal(declaration) ? queue! : declaration);
   if (spec.destination.startsWith('/exchange/')) return bindingToExchange(ask, spec.destination);
   if (!spec.destination.startsWith('/topic/')) return NOT_CHECKED;
 
@@ -101,6 +101,11 @@ async function bindingToExchange(ask: Ask, destination: string): Promise<Access>
     return { status: 'forbidden', reason: `This account may not read the exchange "${name}".` };
   const binding = await tryBinding(ask, destination);
   return binding.status === 'forbidden' && !binding.isAboutTrial ? accessOf(binding) : UNTRIED_EXCHANGE;
+}
+
+/** A probe that was cut off or timed out is no refusal, and says nothing about the account's rights. */
+function isRefusal({ status, brokerMessage }: Finding): boolean {
+  return status !== 'ok' && brokerMessage !== '';
 }
 
 function accessOf({ status, brokerMessage }: Finding): Access {

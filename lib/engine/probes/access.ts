@@ -56,7 +56,9 @@ async function groupAccess(
     return undefined;
   }
   if (!dialect.mayCreateGroupQueue) return WOULD_CREATE_GROUP;
-  return (await dialect.mayCreateGroupQueue(ask, spec)) ? ACCESS_OK : undefined;
+  const isAllowed = await dialect.mayCreateGroupQueue(ask, spec);
+  if (isAllowed === undefined) return NO_ANSWER;
+  return isAllowed ? ACCESS_OK : undefined;
 }
 
 /** Throws if the broker cannot do what is asked. */
