@@ -145,7 +145,9 @@ describe('a backlog of 100,000', () => {
     const second = await connect();
     // No receipt: a peer that waits for one searches all that it holds each time a frame arrives.
     second.send('SUBSCRIBE', { id: 's', destination: QUEUE });
-    await eventually(() => expect(second.frames.length).toBeGreaterThan(numbers.length));
+    // In steps, so that a stall fails the test and a slow machine does not.
+    for (let count = 10_000; count <= numbers.length; count += 10_000)
+      await eventually(() => expect(second.frames.length).toBeGreaterThan(count));
     expect((await bodies(second)).join()).toBe(numbers.join());
   });
 });
