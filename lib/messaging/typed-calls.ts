@@ -1,5 +1,7 @@
 // The types by which one signature of `emit` or `send` takes both contracts and plain patterns. With overloads, a
 // wrong payload would fall through to the untyped form, and the compiler's message would list every overload.
+// A method that was released with `data: unknown` also has an overload that cannot be called. TypeScript accepts a
+// narrower payload in an override only if the method has overloads, and a third parameter keeps it out of messages.
 import type { StandardSchema } from '../contracts/standard-schema.js';
 import type { StompRecord } from './record.js';
 

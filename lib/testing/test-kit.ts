@@ -111,20 +111,26 @@ export class StompTestKit<App extends INestMicroservice | INestApplication = INe
     }
   }
 
+  /** Not for calling. It lets a subclass or a test double declare a narrower payload. */
+  emit(pattern: never, data: never, unused: never): Promise<void>;
   /** Emits an event, and waits until it and all that follows from it are settled. */
-  async emit<Input = unknown, Kind = unknown>(
+  emit<Input = unknown, Kind = unknown>(
     pattern: PatternOrContract<Kind, Input>,
     data: EventData<Kind, Input>,
-  ): Promise<void> {
+  ): Promise<void>;
+  async emit(pattern: unknown, data: unknown): Promise<void> {
     await lastValueFrom(this.client.emit<void>(pattern, data));
     await this.settled();
   }
 
+  /** Not for calling. It lets a subclass or a test double declare a narrower payload. */
+  send<Result = unknown>(pattern: never, data: never, unused: never): Promise<Result>;
   /** Makes a request, and gives its last reply once all that follows from it is settled. */
-  async send<Result = unknown, Input = unknown, Kind = unknown>(
+  send<Result = unknown, Input = unknown, Kind = unknown>(
     pattern: PatternOrContract<Kind, Input, Result>,
     data: RequestData<Kind, Input>,
-  ): Promise<Result> {
+  ): Promise<Result>;
+  async send<Result>(pattern: unknown, data: unknown): Promise<Result> {
     try {
       return await lastValueFrom(this.client.send<Result>(pattern, data), {
         defaultValue: undefined as Result,

@@ -96,11 +96,14 @@ export class StompContext extends BaseRpcContext<[message: StompMessage, pattern
     this.#control.nack(reason, requeue ? 'retry' : 'dead-letter');
   }
 
+  /** Not for calling. It lets a subclass or a test double declare a narrower payload. */
+  emit(pattern: never, data: never, unused: never): Promise<void>;
   /** Sends an event. The message is not acknowledged before the broker has it, and fails if the emit does. */
   emit<Input = unknown, Kind = unknown>(
     pattern: PatternOrContract<Kind, Input>,
     data: EventData<Kind, Input>,
-  ): Promise<void> {
+  ): Promise<void>;
+  emit(pattern: unknown, data: unknown): Promise<void> {
     return this.#control.emit(pattern, data);
   }
 
