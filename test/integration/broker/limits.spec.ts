@@ -135,19 +135,24 @@ describe('back-pressure', () => {
 });
 
 describe('a backlog of 100,000', () => {
+  /** Waits in steps, so that a stall fails the test and a slow machine does not. */
+  async function passes(goal: number, count: () => number): Promise<void> {
+    for (let step = 1; step <= 10; step++)
+      await eventually(() => expect(count()).toBeGreaterThan((goal * step) / 10));
+  }
+
   it('is delivered, returned and delivered again in order', async () => {
-    const { connect } = await startBroker();
+    const { broker, connect } = await startBroker();
     const numbers = Array.from({ length: 100_000 }, (_, number) => String(number));
     const first = await subscribe(await connect(), QUEUE, { ack: 'client', 'prefetch-count': 1000 });
     first.write(numbers.map((number) => `SEND\ndestination:${QUEUE}\n\n${number}\0`).join(''));
+    await passes(0.9 * numbers.length, () => broker.queue(QUEUE).depth);
     await first.request('DISCONNECT');
 
     const second = await connect();
     // No receipt: a peer that waits for one searches all that it holds each time a frame arrives.
     second.send('SUBSCRIBE', { id: 's', destination: QUEUE });
-    // In steps, so that a stall fails the test and a slow machine does not.
-    for (let count = 10_000; count <= numbers.length; count += 10_000)
-      await eventually(() => expect(second.frames.length).toBeGreaterThan(count));
+    await passes(numbers.length, () => second.frames.length);
     expect((await bodies(second)).join()).toBe(numbers.join());
-  });
+  }, 120_000);
 });
