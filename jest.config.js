@@ -47,7 +47,8 @@ const declaredQueues = (name) => ({
 });
 
 export default {
-  testTimeout: 60_000,
+  // Above the limits in test/support/waiting.ts, so that a helper's own message is shown.
+  testTimeout: 180_000,
   testSequencer: '<rootDir>/scripts/jest/sequencer.cjs',
   // The tests mostly wait, so there is room for more workers than cores. Jest's default on two cores is one.
   maxWorkers: Math.max(4, availableParallelism()),

@@ -6,7 +6,7 @@ import { useBroker } from '../support/index.js';
 const broker = useBroker();
 
 it('runs the program of `npm start` on the broker that STOMP_URL names', async () => {
-  const options = { env: { ...process.env, STOMP_URL: broker.url }, timeout: 50_000 };
+  const options = { env: { ...process.env, STOMP_URL: broker.url }, timeout: 120_000 };
   const { stdout } = await promisify(execFile)(process.execPath, ['sample-app/dist/main.js'], options);
 
   expect(stdout).toContain(`:${new URL(broker.url).port} (`);
@@ -17,4 +17,4 @@ it('runs the program of `npm start` on the broker that STOMP_URL names', async (
   expect(stdout).toContain('All 20 orders are invoiced');
   expect(stdout).toContain('There is no tax rate for "plant".');
   expect(stdout).toContain('1 x plant: invoiced at 16.05');
-}, 60_000);
+});

@@ -1,7 +1,7 @@
 import { expect, it } from '@jest/globals';
 import { randomUUID } from 'node:crypto';
 import { last, leftIn, newClient, range } from '../behaviour/nest/apps-and-clients.js';
-import { eventually, useBroker } from '../support/index.js';
+import { eventually, LONG_PATIENCE, useBroker } from '../support/index.js';
 import { buildRecipe, createDatabase, Service, typeErrorsOfRecipe } from './recipe.js';
 
 const PAGE = 'docs/guide/batches.md';
@@ -9,7 +9,7 @@ const broker = useBroker();
 
 it('the batch handler of the guide compiles in strict mode', () => {
   expect(typeErrorsOfRecipe(PAGE)).toEqual([]);
-}, 120_000);
+});
 
 it('stores each good row once, rides out a missing table, and dead-letters only the bad row', async () => {
   const { url, query } = await createDatabase(PAGE);
@@ -22,10 +22,10 @@ it('stores each good row once, rides out a missing table, and dead-letters only 
   await eventually(() => expect(service.log).toContain('has opened'));
   await query('ALTER TABLE missing RENAME TO views');
 
-  await eventually(() => expect(service.log).toMatch(/Dead-lettered.*views_seconds_check/), 30_000);
+  await eventually(() => expect(service.log).toMatch(/Dead-lettered.*views_seconds_check/), LONG_PATIENCE);
   await eventually(async () =>
     expect(await query('SELECT count(*)::int FROM views')).toEqual([{ count: 1199 }]),
   );
   await service.end('SIGTERM');
   expect(await leftIn(broker.url, '/queue/page.viewed.dlq')).toEqual([JSON.stringify(views[700])]);
-}, 60_000);
+});

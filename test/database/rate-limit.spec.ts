@@ -1,6 +1,6 @@
 import { expect, it } from '@jest/globals';
 import { last, newClient, range } from '../behaviour/nest/apps-and-clients.js';
-import { eventually, useBroker } from '../support/index.js';
+import { eventually, LONG_PATIENCE, useBroker } from '../support/index.js';
 import { buildRecipe, createDatabase, Service, typeErrorsOfRecipe } from './recipe.js';
 
 const PAGE = 'docs/guide/rate-limits.md';
@@ -9,7 +9,7 @@ const broker = useBroker();
 
 it('the shared limiter of the guide compiles in strict mode', () => {
   expect(typeErrorsOfRecipe(PAGE)).toEqual([]);
-}, 120_000);
+});
 
 it('two instances share one limit, and wait while its table is missing', async () => {
   const { url, query } = await createDatabase(PAGE);
@@ -26,11 +26,11 @@ it('two instances share one limit, and wait while its table is missing', async (
 
   const start = performance.now();
   await query('ALTER TABLE missing RENAME TO rate_limits');
-  await eventually(() => expect(new Set(printed().flat()).size).toBe(EVENTS), 30_000);
+  await eventually(() => expect(new Set(printed().flat()).size).toBe(EVENTS), LONG_PATIENCE);
 
   // Four runs start in each window of 250 ms. With a limit for each instance, it would take half as long.
   // The library dates a window by when its query was made, so the first ones can begin before `start`.
   expect(performance.now() - start).toBeGreaterThan((EVENTS / 4 - 3) * 250);
   for (const labels of printed()) expect(labels.length).toBeGreaterThan(0);
   expect(printed().flat()).toHaveLength(EVENTS);
-}, 60_000);
+});

@@ -1,6 +1,6 @@
 import { expect, it } from '@jest/globals';
 import { StompConnection } from '../../lib/engine/index.js';
-import { afterTest, eventually, useBroker } from '../support/index.js';
+import { afterTest, eventually, PATIENCE, useBroker } from '../support/index.js';
 import { buildRecipe, createDatabase, Service, typeErrorsOfRecipe } from './recipe.js';
 
 const broker = useBroker();
@@ -28,7 +28,7 @@ async function startRecipe() {
 
 it('compiles in strict mode', () => {
   expect(typeErrorsOfRecipe()).toEqual([]);
-}, 120_000);
+});
 
 it('credits and notifies once for an event that arrives many times at once', async () => {
   const { service, query, pay, settled } = await startRecipe();
@@ -74,7 +74,7 @@ it('changes nothing for an event whose transaction fails', async () => {
   await query(`ALTER TABLE outbox ADD CONSTRAINT not_13 CHECK (payload->>'cents' <> '13')`);
   await pay('unlucky', 13);
 
-  const { headers } = await deadLetters.receive({ timeout: 20_000 });
+  const { headers } = await deadLetters.receive({ timeout: PATIENCE });
   expect(headers['x-error-message']).toContain('not_13');
   await settled();
   expect([await query('SELECT * FROM accounts'), await query('SELECT * FROM inbox')]).toEqual([[], []]);

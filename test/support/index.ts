@@ -13,4 +13,4 @@ export { brokerUrl, rabbitmqCa, rabbitmqctl, withLogin } from './real-brokers.js
 export { ScriptedPeer, type FrameHook, type ScriptedSession } from './scripted-peer.js';
 export { unique } from './unique.js';
 export { useBroker, type BrokerFamily, type BrokerName, type BrokerUnderTest } from './use-broker.js';
-export { deferred, eventually, type Deferred } from './waiting.js';
+export { deferred, eventually, LONG_PATIENCE, PATIENCE, type Deferred } from './waiting.js';

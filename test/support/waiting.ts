@@ -1,7 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 
-/** How long a helper waits, in milliseconds. Below Jest's limit, so that the helper's own message is shown. */
-export const PATIENCE = 10_000;
+/**
+ * How long a helper waits, in milliseconds. It is there to end a test that hangs, so it leaves room for a slow machine.
+ * It stays below the transport's default time-outs of 30 seconds, so that a wait which only they would end still fails.
+ */
+export const PATIENCE = 25_000;
+
+/** For a wait that covers much work, such as a backlog or the start of a process. */
+export const LONG_PATIENCE = 60_000;
 
 /** Calls `check` until it stops throwing, and gives its result. Past `timeout`, throws its last error. */
 export async function eventually<T>(check: () => T | Promise<T>, timeout = PATIENCE): Promise<T> {

@@ -1,6 +1,6 @@
 import { expect, it } from '@jest/globals';
 import { StompConnection, type StompMessage, type StompSubscribeOptions } from '../../../lib/engine/index.js';
-import { afterTest, startProxy, unique, type BrokerUnderTest } from '../../support/index.js';
+import { afterTest, PATIENCE, startProxy, unique, type BrokerUnderTest } from '../../support/index.js';
 import { jsonLines } from '../../support/run-command.js';
 import { run, setUp } from './dead-letter-queue.js';
 
@@ -19,7 +19,7 @@ export function itReplaysTheBrokersOwnDeadLetters(
   prepare: (word: string) => Promise<BrokerDeadLettering>,
 ) {
   const dlq = (...args: string[]) => run(args, { env: { STOMP_URL: broker.url } });
-  const receive = { timeout: 10_000 };
+  const receive = { timeout: PATIENCE };
 
   async function deadLetter(word: string, sentTo: string, subscribed: string, group?: string) {
     const { queue, subscribeHeaders: headers, giveUp } = await prepare(word);

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { runCommand } from '../../../lib/dead-letters/command/run.js';
 import { listDeadLetters, type StompListOptions } from '../../../lib/dead-letters/index.js';
 import { StompConnection, type StompMessage, type StompSubscribeOptions } from '../../../lib/engine/index.js';
-import { afterTest, unique, type BrokerUnderTest } from '../../support/index.js';
+import { afterTest, PATIENCE, unique, type BrokerUnderTest } from '../../support/index.js';
 import { startCommand, type CommandOptions } from '../../support/run-command.js';
 
 /** A dead letter as the first release wrote it. */
@@ -45,7 +45,7 @@ export async function setUp(broker: BrokerUnderTest, name = unique('orders')) {
     await client.send(from, marker);
     const messages: StompMessage[] = [];
     for (;;) {
-      const message = await subscription.receive({ timeout: 10_000 });
+      const message = await subscription.receive({ timeout: PATIENCE });
       message.ack();
       if (message.body.toString() === marker) break;
       messages.push(message);

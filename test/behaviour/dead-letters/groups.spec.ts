@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { replayDeadLetters } from '../../../lib/dead-letters/index.js';
-import { unique, useBroker } from '../../support/index.js';
+import { PATIENCE, unique, useBroker } from '../../support/index.js';
 import { setUp } from './dead-letter-queue.js';
 
 const broker = useBroker();
@@ -13,7 +13,7 @@ async function setUpGroups(ending: string, queueEnding: string) {
   const [topic, pattern] = [`/topic/${stem}.eu`, `/topic/${stem}.${ending}`];
   const join = (group: string) => client.subscribe(pattern, { group, ack: 'client-individual' });
   const [billing, audit] = [await join('billing'), await join('audit')];
-  const next = (subscription: typeof billing) => subscription.receive({ timeout: 10_000 });
+  const next = (subscription: typeof billing) => subscription.receive({ timeout: PATIENCE });
 
   async function expectOnlyBillingToGet(id: string) {
     const replayed = await next(billing);
@@ -71,5 +71,5 @@ it('is not lost if its group has no queue', async () => {
   if (removed === 0) return expect(await list()).toHaveLength(1);
   // This broker has made the group's queue.
   const member = await client.subscribe(topic, { group: 'gone' });
-  expect((await member.receive({ timeout: 10_000 })).headers['x-message-id']).toBe('a');
+  expect((await member.receive({ timeout: PATIENCE })).headers['x-message-id']).toBe('a');
 });

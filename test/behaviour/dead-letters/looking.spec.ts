@@ -34,7 +34,7 @@ describe('a dead letter is not used up', () => {
       body,
     ];
     expect(after.map(said)).toEqual(before.map(said));
-  }, 60_000);
+  });
 
   it('by looks that stop before they come to it', async () => {
     const { queue, connection, list, ids } = await setUpQuorumQueue(5);
@@ -44,7 +44,7 @@ describe('a dead letter is not used up', () => {
       await letters.return();
     }
     expect(idsOf(await list())).toEqual(ids);
-  }, 60_000);
+  });
 
   it('by looks that lose their connection', async () => {
     const { queue, list, ids } = await setUpQuorumQueue(5);
@@ -65,7 +65,7 @@ describe('a dead letter is not used up', () => {
       await expect(readAll()).rejects.toMatchObject({ code: 'STOMP_CONNECTION_LOST' });
     }
     expect(new Set(idsOf(await list()))).toEqual(new Set(ids));
-  }, 60_000);
+  });
 
   it('by replays that are refused', async () => {
     const { queue, connection, list, ids } = await setUpQuorumQueue(1);
@@ -73,7 +73,7 @@ describe('a dead letter is not used up', () => {
       await replayDeadLetters(queue, { connection, idleTimeout, to: broker.forbidden() });
     }
     expect(idsOf(await list())).toEqual(ids);
-  }, 60_000);
+  });
 });
 
 it('lists a queue that holds more than a broker leaves unacknowledged, and keeps its order', async () => {
@@ -83,4 +83,4 @@ it('lists a queue that holds more than a broker leaves unacknowledged, and keeps
 
   expect(idsOf(await list())).toEqual(idsOf(letters));
   expect(messageIds(await take(queue))).toEqual(idsOf(letters));
-}, 60_000);
+});

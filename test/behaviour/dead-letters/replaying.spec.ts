@@ -1,7 +1,7 @@
 import { describe, expect, it } from '@jest/globals';
 import { replayDeadLetters, type StompReplayOptions } from '../../../lib/dead-letters/index.js';
 import { StompConnection } from '../../../lib/engine/index.js';
-import { afterTest, startProxy, unique, useBroker } from '../../support/index.js';
+import { afterTest, PATIENCE, startProxy, unique, useBroker } from '../../support/index.js';
 import { idsOf, LONG_AGO, messageIds, numbered, RELEASED, setUp } from './dead-letter-queue.js';
 
 const broker = useBroker();
@@ -94,7 +94,7 @@ describe('a replay', () => {
     const subscription = await client.subscribe(origin, { headers: { 'x-queue-type': 'quorum' } });
     await bury({ id: 'a' });
     expect(await replay(queue)).toMatchObject({ removed: 1 });
-    expect(messageIds([await subscription.receive({ timeout: 10_000 })])).toEqual(['a']);
+    expect(messageIds([await subscription.receive({ timeout: PATIENCE })])).toEqual(['a']);
   });
 });
 
@@ -130,7 +130,7 @@ describe('a dead letter stays', () => {
     await client.send(topic, '', { headers: { 'x-message-id': 'between' } });
     const kept = [expect.stringContaining('also kept')];
     expect(await replay(queue, { to: topic })).toMatchObject({ removed: 0, errors: kept });
-    const next = () => heard.receive({ timeout: 10_000 });
+    const next = () => heard.receive({ timeout: PATIENCE });
     expect(messageIds([await next(), await next()])).toEqual(['between', 'a']);
     expect(messageIds(await take(queue))).toEqual(['a']);
   });

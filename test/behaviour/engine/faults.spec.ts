@@ -8,7 +8,7 @@ import {
   proxyTo,
   record,
 } from '../../integration/engine/connections-and-brokers.js';
-import { eventually, useBroker } from '../../support/index.js';
+import { eventually, LONG_PATIENCE, useBroker } from '../../support/index.js';
 
 const broker = useBroker();
 
@@ -44,7 +44,7 @@ describe('a pipeline whose connection is cut again and again', () => {
       for (let text; (text = waiting.shift());) await connection.send(input, text);
     };
     await Promise.all([produce(), produce(), produce()]);
-    await eventually(() => expect(outputs).toEqual(new Set(numbers(200))), 20_000);
+    await eventually(() => expect(outputs).toEqual(new Set(numbers(200))), LONG_PATIENCE);
     expect(cuts).toBeGreaterThan(5);
     for (const { cause } of errors) expect(cause).toMatchObject({ code: 'STOMP_CONNECTION_LOST' });
   });

@@ -2,7 +2,7 @@
 import { expect, it } from '@jest/globals';
 import type { StompMessage } from '../../../lib/engine/index.js';
 import type { StompContext } from '../../../lib/index.js';
-import { eventually, useBroker } from '../../support/index.js';
+import { eventually, LONG_PATIENCE, useBroker } from '../../support/index.js';
 import { fail } from '../operations/recording-handlers.js';
 import { FORGED, samplesOf, type Sample, type Sender } from './generators.js';
 import {
@@ -82,7 +82,7 @@ it(
       const dead = new Set(letters.map(({ headers }) => sampleOf(headers)));
       return [...accepted].filter((sample) => !(sample.fails ? dead : handled).has(sample)).map(summary);
     };
-    await eventually(() => expect([app.mishaps, unfinished()]).toEqual([[], []]), 20_000);
+    await eventually(() => expect([app.mishaps, unfinished()]).toEqual([[], []]), LONG_PATIENCE);
 
     const faults: string[] = [];
     const expectNone = (what: string, sample: Sample, names: string[]) =>

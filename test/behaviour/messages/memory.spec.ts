@@ -1,13 +1,10 @@
 import { spawn } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { gzipSync } from 'node:zlib';
-import { expect, it, jest } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import { Inbox } from '../../support/inbox.js';
-import { afterTest, useBroker } from '../../support/index.js';
+import { afterTest, LONG_PATIENCE, useBroker } from '../../support/index.js';
 import { connectTo, MIB, newQueue } from './queues-and-senders.js';
-
-const PATIENCE = 60_000;
-jest.setTimeout(2 * PATIENCE);
 
 const broker = useBroker();
 
@@ -33,8 +30,9 @@ async function serveWithSmallHeap(type: string, bodies: string[]) {
   child.on('close', () => runs.end('the process died'));
   const deadLetters = await connection.subscribe(`${queue}.dlq`);
   return {
-    nextRun: () => runs.take('a run', undefined, PATIENCE),
-    nextReason: async () => (await deadLetters.receive({ timeout: PATIENCE })).headers['x-error-message'],
+    nextRun: () => runs.take('a run', undefined, LONG_PATIENCE),
+    nextReason: async () =>
+      (await deadLetters.receive({ timeout: LONG_PATIENCE })).headers['x-error-message'],
   };
 }
 

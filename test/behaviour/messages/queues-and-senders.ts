@@ -2,7 +2,7 @@ import { connect as connectAmqp, type Options } from 'amqplib';
 import { StompConnection, type StompConnectionOptions } from '../../../lib/engine/index.js';
 import { StompRecordBuilder, type StompHandlerOptions, type StompOptions } from '../../../lib/index.js';
 import { contents } from '../../integration/engine/connections-and-brokers.js';
-import { afterTest, RawPeer, unique, type BrokerUnderTest } from '../../support/index.js';
+import { afterTest, PATIENCE, RawPeer, unique, type BrokerUnderTest } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 import { emit, onEvent } from '../operations/recording-handlers.js';
 
@@ -55,7 +55,7 @@ export async function serveQueue(
     mishaps,
     deadLetters,
     close: () => app.close(),
-    nextDeadLetter: () => deadLetters.receive({ timeout: 10_000 }),
+    nextDeadLetter: () => deadLetters.receive({ timeout: PATIENCE }),
     emit: (data: unknown, headers: TextHeaders = {}) =>
       emit(client, queue, new StompRecordBuilder(data).setHeaders(headers).build()),
   };

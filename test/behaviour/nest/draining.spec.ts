@@ -1,6 +1,6 @@
 import { describe, expect, it } from '@jest/globals';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { afterTest, deferred, eventually, unique, useBroker } from '../../support/index.js';
+import { afterTest, deferred, eventually, LONG_PATIENCE, unique, useBroker } from '../../support/index.js';
 import {
   fail,
   firstIn,
@@ -136,7 +136,7 @@ it('a rolling restart neither loses nor repeats a message', async () => {
     await previous?.app.close();
     previous = next;
   }
-  await eventually(() => expect(new Set(handled).size).toBe(1000));
+  await eventually(() => expect(new Set(handled).size).toBe(1000), LONG_PATIENCE);
   await previous!.app.close();
 
   expect(handled).toHaveLength(1000);

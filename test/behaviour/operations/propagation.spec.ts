@@ -14,7 +14,7 @@ import {
   type StompHeaderValues,
   type StompOptions,
 } from '../../../lib/index.js';
-import { deferred, eventually, unique, useBroker } from '../../support/index.js';
+import { deferred, eventually, LONG_PATIENCE, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 import { newClient } from '../nest/apps-and-clients.js';
 import { ask, emit, fail, failOnce, onEvent, onRequest, type Probe } from './recording-handlers.js';
@@ -69,7 +69,7 @@ describe('propagate', () => {
     await Promise.all(
       numbers.map((n) => emit(outsider, input, record(n, { tenant: tenantOf(n), other: 'x' }))),
     );
-    await eventually(() => expect(receiver.runs).toHaveLength(600), 30_000);
+    await eventually(() => expect(receiver.runs).toHaveLength(600), LONG_PATIENCE);
     await emit(client, output, 9);
 
     await eventually(() => expect(receiver.runs).toHaveLength(601));

@@ -5,7 +5,7 @@ import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { StompRetryAfterException, type StompContext, type StompHandlerOptions } from '../../../lib/index.js';
 import { firstBatchFull } from '../../support/batch-clock.js';
-import { afterTest, deferred, eventually, useBroker } from '../../support/index.js';
+import { afterTest, deferred, eventually, LONG_PATIENCE, useBroker } from '../../support/index.js';
 import {
   fail,
   last,
@@ -53,7 +53,7 @@ async function start(
   const settled = (handled: number, deadLettered = 0) =>
     eventually(
       () => expect(stats()).toMatchObject({ handled, deadLettered, running: 0, waiting: 0 }),
-      30_000,
+      LONG_PATIENCE,
     );
   return { ...started, queue, calls, stored, dead, stats, settled };
 }
@@ -207,9 +207,9 @@ describe('a bad message', () => {
 
     expect((await eventually(() => deadLetters.next('MESSAGE'), 80_000)).text).toBe('killer');
     const survived = () => calls.filter((call) => !call.includes('killer')).flat();
-    await eventually(() => expect([...new Set(survived())].sort()).toEqual(good), 30_000);
+    await eventually(() => expect([...new Set(survived())].sort()).toEqual(good), LONG_PATIENCE);
     expect(calls.filter((call) => call.includes('killer')).map(({ length }) => length)).toEqual([4, 4, 2, 1]);
-  }, 120_000);
+  });
 });
 
 describe('the order', () => {

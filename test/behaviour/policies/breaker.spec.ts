@@ -6,7 +6,7 @@ import {
   StompRecordBuilder,
   type StompHandlerOptions,
 } from '../../../lib/index.js';
-import { deferred, eventually, unique, useBroker } from '../../support/index.js';
+import { deferred, eventually, LONG_PATIENCE, unique, useBroker } from '../../support/index.js';
 import { fail, last, leftIn, newClient, newQueue, onEvent, range, serve } from '../nest/apps-and-clients.js';
 
 const broker = useBroker();
@@ -49,7 +49,7 @@ describe('an outage', () => {
     await eventually(() => expect(database.failures).toBeGreaterThan(atOpening + 8));
     database.isDown = false;
 
-    await eventually(() => expect(sorted(database.handled)).toEqual(range(200)), 20_000);
+    await eventually(() => expect(sorted(database.handled)).toEqual(range(200)), LONG_PATIENCE);
     expect(await deadLetters()).toEqual([]);
     expect(lines('breaker')).toEqual([
       expect.stringMatching(/^warn: The breaker of .* has opened.*ECONNREFUSED/),
@@ -175,7 +175,7 @@ describe('bad messages', () => {
   ])('end as dead letters, thirty in a row %s, and leave it closed', async (_, extras) => {
     const { database, lines, deadLetters } = await service([...bad, ...range(20)], extras);
 
-    await eventually(() => expect(lines('Dead-lettered')).toHaveLength(30), 20_000);
+    await eventually(() => expect(lines('Dead-lettered')).toHaveLength(30), LONG_PATIENCE);
     await eventually(() => expect(sorted(database.handled)).toEqual(range(20)));
     expect(lines('has closed')).toHaveLength(lines('has opened').length);
     expect(sorted(await deadLetters())).toEqual(bad);
@@ -219,7 +219,7 @@ describe('bad messages', () => {
   ])('do not open it when there are only two, %s', async (_, extras) => {
     const { lines } = await service([-1, -2], extras);
 
-    await eventually(() => expect(lines('Dead-lettered')).toHaveLength(2), 20_000);
+    await eventually(() => expect(lines('Dead-lettered')).toHaveLength(2), LONG_PATIENCE);
     expect(lines('breaker')).toEqual([]);
   });
 
@@ -270,7 +270,7 @@ describe('with large events in message groups', () => {
       6000,
     );
 
-    await eventually(() => expect(sorted(database.handled)).toEqual(range(40)), 20_000);
+    await eventually(() => expect(sorted(database.handled)).toEqual(range(40)), LONG_PATIENCE);
     // Bad events that fail after the last good one look like an outage, until another good one comes.
     await eventually(async () => {
       if (deadLetters().length < 12) await sendGood();

@@ -3,7 +3,7 @@ import { UseInterceptors, type NestInterceptor } from '@nestjs/common';
 import fc from 'fast-check';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { StompTransactional, type StompContext, type StompHandlerOptions } from '../../../lib/index.js';
-import { eventually, useBroker, type RawPeer } from '../../support/index.js';
+import { eventually, LONG_PATIENCE, useBroker, type RawPeer } from '../../support/index.js';
 import {
   fail,
   last,
@@ -88,7 +88,7 @@ it.each(scenarios.map((one) => [JSON.stringify(one), one] as const))(
       await last(producer.emit(queue, EVENTS));
       const settled = new Set([...numbersAt(effects), ...numbersAt(deadLetters)]);
       expect(range(EVENTS).filter((n) => !settled.has(n))).toEqual([]);
-    }, 20_000);
+    }, LONG_PATIENCE);
     await app.close();
     expect(numbersAt(effects).filter(isBad)).toEqual([]);
     // A good event may be given up only if the outage has used up its attempts. A hang uses one of the three.
@@ -105,7 +105,6 @@ it.each(scenarios.map((one) => [JSON.stringify(one), one] as const))(
       expect(ofKey).toEqual(ofKey.toSorted((a, b) => a - b));
     }
   },
-  60_000,
 );
 
 const batchScenario = fc.record({
@@ -140,7 +139,7 @@ it.each(batchScenarios.map((one) => [JSON.stringify(one), one] as const))(
         // An outage that ends before the breaker has opened uses up attempts, so this one lasts beyond that.
         const end = () => setTimeout(() => (isDown = false), 300);
         const isOpen = () => log.findLast((line) => line.includes('The breaker of'))?.includes('has opened');
-        eventually(() => expect(isOpen()).toBe(true), 20_000).then(end, end);
+        eventually(() => expect(isOpen()).toBe(true), LONG_PATIENCE).then(end, end);
       }
       if (call === pauseAt) {
         server.pause(queue);
@@ -172,7 +171,7 @@ it.each(batchScenarios.map((one) => [JSON.stringify(one), one] as const))(
       await last(producer.emit(queue, extra++));
       const dead = numbersAt(deadLetters);
       expect(range(EVENTS).filter((n) => !stored.has(n) && !dead.includes(n))).toEqual([]);
-    }, 30_000);
+    }, LONG_PATIENCE);
     await app.close();
     expect(numbersAt(deadLetters).filter((n) => !isBad(n))).toEqual([]);
     expect(log.filter((line) => /gracePeriod|stays unacknowledged|crashed|cannot take/.test(line))).toEqual(
@@ -184,5 +183,4 @@ it.each(batchScenarios.map((one) => [JSON.stringify(one), one] as const))(
       expect(ofKey).toEqual(ofKey.toSorted((a, b) => a - b));
     }
   },
-  60_000,
 );

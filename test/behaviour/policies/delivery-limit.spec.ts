@@ -66,7 +66,7 @@ describe.each([
     const { restart, expectAllHandled } = await setUp();
     for (let returns = 0; returns < RETURNS; returns++) await restart();
     await expectAllHandled();
-  }, 60_000);
+  });
 
   it('outlast crashes, for as long as the broker leaves them in their queue', async () => {
     const { app: first, pattern, extras, expectAllHandled } = await setUp();
@@ -80,5 +80,5 @@ describe.each([
       await app.close();
     }
     await expectAllHandled();
-  }, 60_000);
+  });
 });

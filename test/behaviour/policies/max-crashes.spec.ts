@@ -3,7 +3,15 @@ import { spawn, type ChildProcess } from 'node:child_process';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { ServerStomp, type StompFrame, type StompHandlerOptions } from '../../../lib/index.js';
-import { afterTest, deferred, eventually, READER, useBroker, withLogin } from '../../support/index.js';
+import {
+  afterTest,
+  deferred,
+  eventually,
+  LONG_PATIENCE,
+  READER,
+  useBroker,
+  withLogin,
+} from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 import {
   last,
@@ -54,12 +62,12 @@ it('a message that kills its process is dead-lettered after three deaths, and th
     () => expect([seen.deaths, [...seen.handled].sort()]).toEqual([3, good.toSorted()]),
     80_000,
   );
-  expect(await eventually(() => deadLetters.next('MESSAGE'), 30_000)).toMatchObject({
+  expect(await eventually(() => deadLetters.next('MESSAGE'), LONG_PATIENCE)).toMatchObject({
     text: 'killer',
     headers: { 'x-error-message': expect.stringContaining('crashed 3 times') },
   });
   expect(seen.deaths).toBe(3);
-}, 120_000);
+});
 
 it('two killers in a row are each dead-lettered once, and neither wipes out the count of the other', async () => {
   const queue = await queueWith(['killer 1', 'killer 2', 'good']);
@@ -70,13 +78,13 @@ it('two killers in a row are each dead-lettered once, and neither wipes out the 
 
   await eventually(
     () => expect([dead().sort(), [...seen.handled]]).toEqual([['killer 1', 'killer 2'], ['good']]),
-    60_000,
+    LONG_PATIENCE,
   );
   // They share a death when both are running, and timing decides how often that is.
   for (const killer of dead())
     expect(seen.killers.filter((data) => data === killer).length).toBeLessThanOrEqual(3);
   expect(seen.killers).toHaveLength(seen.deaths);
-}, 120_000);
+});
 
 /** Restarts a server each time a killer has cut it off for good, as its death would, until `isDone`. */
 async function crashLoop(
@@ -126,7 +134,7 @@ it('sets aside two killers, and none of those that ran beside them', async () =>
   await crashLoop(queue, { maxCrashes: 3 }, (seen) => new Set(seen).size === 3 && dead().length >= 2);
 
   expect(dead().sort()).toEqual(['killer 1', 'killer 2']);
-}, 60_000);
+});
 
 it('counts crashes again after one reading of the journal could not connect', async () => {
   const [queue, proxy, extras] = [await queueWith(['killer']), await proxyTo(broker.url), { maxCrashes: 2 }];
@@ -147,9 +155,9 @@ it('counts crashes again after one reading of the journal could not connect', as
   wasCut.resolve();
 
   const deadLetters = await watch(broker.url, `${queue}.dlq`);
-  expect((await eventually(() => deadLetters.next('MESSAGE'), 20_000)).text).toBe('killer');
+  expect((await eventually(() => deadLetters.next('MESSAGE'))).text).toBe('killer');
   expect(runs).toBe(1);
-}, 60_000);
+});
 
 it('does not count clean restarts, even of a handler that outlasts them, nor lost connections', async () => {
   const queue = await queueWith(['slow', 'waiting']);
@@ -262,7 +270,7 @@ it('reads the journals of many handlers on a few connections', async () => {
   proxy.cut();
   released.resolve();
 
-  await eventually(() => expect(handled.size).toBe(queues.length), 20_000);
+  await eventually(() => expect(handled.size).toBe(queues.length));
   expect(logins).toBeLessThan(15);
   expect(log).not.toContainEqual(expect.stringContaining('maxCrashes'));
 });
@@ -282,7 +290,7 @@ if (broker.traits.checksLogins) {
     await eventually(() => expect(runs).toBe(3));
     proxy.cut();
 
-    await eventually(() => expect(runs).toBe(6), 20_000);
+    await eventually(() => expect(runs).toBe(6));
     expect(log.filter((line) => line.startsWith('warn: maxCrashes cannot count'))).toHaveLength(3);
   });
 }

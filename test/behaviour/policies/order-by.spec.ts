@@ -1,7 +1,7 @@
 import { expect, it } from '@jest/globals';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { StompRecordBuilder, type StompContext } from '../../../lib/index.js';
-import { deferred, eventually, useBroker } from '../../support/index.js';
+import { deferred, eventually, LONG_PATIENCE, useBroker } from '../../support/index.js';
 import {
   fail,
   firstIn,
@@ -47,7 +47,7 @@ it('runs each key in order and alone, through failures and a cut connection', as
   // After the cut, events whose acks were lost come again. First successes must still be in order.
   await eventually(
     () => expect(finished.map((ns) => [...new Set(ns)])).toEqual(range(KEYS).map(() => range(EVENTS))),
-    20_000,
+    LONG_PATIENCE,
   );
   expect(seen.overlaps).toBe(0);
   expect(seen.widest).toBeGreaterThan(1);

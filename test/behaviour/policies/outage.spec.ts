@@ -1,6 +1,6 @@
 import { expect, it } from '@jest/globals';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { eventually, useBroker } from '../../support/index.js';
+import { eventually, LONG_PATIENCE, useBroker } from '../../support/index.js';
 import { fail, last, leftIn, newClient, newQueue, onEvent, range, serve } from '../nest/apps-and-clients.js';
 
 const broker = useBroker();
@@ -22,7 +22,7 @@ it(
     isDown = false;
     const recoveredAt = performance.now();
 
-    await eventually(() => expect(handled.size).toBe(1000), 60_000);
+    await eventually(() => expect(handled.size).toBe(1000), LONG_PATIENCE);
     if (process.env.STOMP_OUTAGE)
       process.stdout.write(`${broker.name}: ${Math.round(performance.now() - recoveredAt)} ms\n`);
     await app.close();

@@ -6,7 +6,7 @@ import {
   type StompContext,
   type StompHandlerOptions,
 } from '../../../lib/index.js';
-import { eventually, unique, useBroker } from '../../support/index.js';
+import { eventually, LONG_PATIENCE, unique, useBroker } from '../../support/index.js';
 import {
   fail,
   failureOf,
@@ -65,7 +65,7 @@ describe('a partner that limits its callers', () => {
     const [queue, partner] = [await queueWith(200), new Partner()];
     const { log } = await serve(broker.url, onEvent(queue, partner.call, { retry: false, ...extras }));
 
-    await eventually(() => expect(sorted(partner.accepted)).toEqual(range(200)), 20_000);
+    await eventually(() => expect(sorted(partner.accepted)).toEqual(range(200)), LONG_PATIENCE);
     expect(partner.refused).toBeLessThanOrEqual(mostRefused);
     expect(log.filter((line) => /Dead-lettered|breaker/.test(line))).toEqual([]);
   });

@@ -5,7 +5,7 @@ import { concat, of, throwError } from 'rxjs';
 import { StompConnection } from '../../../lib/engine/index.js';
 import { StompRecordBuilder } from '../../../lib/index.js';
 import { runCommand } from '../../../lib/stomp-client/run.js';
-import { afterTest, eventually, unique, useBroker } from '../../support/index.js';
+import { afterTest, eventually, PATIENCE, unique, useBroker } from '../../support/index.js';
 import { startApp } from '../../support/nest-app.js';
 import { jsonLines, startCommand, type CommandOptions } from '../../support/run-command.js';
 import { emit, onEvent, onRequest } from '../operations/recording-handlers.js';
@@ -143,7 +143,7 @@ describe('stomp-client tail', () => {
     ];
 
     await connection.send(`${stem}.eu`, 'a\x1b[2J', { headers: { tenant: 'acme' } });
-    expect((await group.receive({ timeout: 10_000 })).text()).toBe('a\x1b[2J');
+    expect((await group.receive({ timeout: PATIENCE })).text()).toBe('a\x1b[2J');
     const { code, stdout } = await json.result;
     expect([code, ...jsonLines(stdout)]).toMatchObject([
       0,
@@ -164,7 +164,7 @@ describe('stomp-client tail', () => {
       await connection.send(`/queue/${name}`, 'during');
 
       const queue = await connection.subscribe(`/queue/${name}`);
-      const next = async () => (await queue.receive({ timeout: 10_000 })).text();
+      const next = async () => (await queue.receive({ timeout: PATIENCE })).text();
       expect([await next(), await next(), tail.output.stdout]).toEqual(['before', 'during', '']);
     },
   );

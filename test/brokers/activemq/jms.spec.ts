@@ -55,4 +55,4 @@ it('a JMS application exchanges events and requests with Nest, in both direction
   expect((await events.next()).data).toBe(TEXT);
   expect([jsonIn(printed.reply), printed.correlated]).toEqual([{ priced: TEXT }, 'true']);
   expect(answer).toEqual({ asked: { item: TEXT } });
-}, 60_000);
+});

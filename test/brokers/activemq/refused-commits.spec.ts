@@ -12,7 +12,7 @@ import {
   range,
   serve,
 } from '../../behaviour/nest/apps-and-clients.js';
-import { eventually, RawPeer, useBroker } from '../../support/index.js';
+import { eventually, LONG_PATIENCE, RawPeer, useBroker } from '../../support/index.js';
 
 const broker = useBroker();
 const EVENTS = Number(process.env.COMMIT_EVENTS ?? 1000);
@@ -56,7 +56,7 @@ it('acknowledges every committed event while the callers of a transactional requ
     StompTransactional(),
   );
   const { app, log } = await serve(broker.url, forward, answer);
-  await eventually(() => expect(runs).toBeGreaterThanOrEqual(EVENTS));
+  await eventually(() => expect(runs).toBeGreaterThanOrEqual(EVENTS), LONG_PATIENCE);
   await app.close();
 
   expect(await leftIn(broker.url, events)).toEqual([]);
@@ -128,7 +128,7 @@ it('neither loses nor repeats output when an accepted destination is refused wit
   );
   const createStream = refusingOneSharedSend(output, () => refusals++);
   const { app, server } = await serve({ url: broker.url, createStream, heartbeat: false }, forward);
-  await eventually(() => expect(handled.size).toBe(EVENTS));
+  await eventually(() => expect(handled.size).toBe(EVENTS), LONG_PATIENCE);
   await eventually(() => expect(server.stats()).toMatchObject([{ running: 0, waiting: 0 }]));
   await app.close();
 

@@ -5,6 +5,7 @@ import {
   afterTest,
   deferred,
   eventually,
+  PATIENCE,
   READER,
   unique,
   useBroker,
@@ -96,7 +97,7 @@ describe.each(FILTERED)('an event with an int property, on a queue with %s,', (_
       const subscription = await connection.subscribe(queue, { ack, prefetch: 1 });
       const outcomes = [];
       for (let result; result !== 'dead-lettered';) {
-        const message = await subscription.receive({ timeout: 10_000 });
+        const message = await subscription.receive({ timeout: PATIENCE });
         result = await connection.putBack(message, { delay: 10 });
         outcomes.push([message.headers['x-retry-attempt'], result]);
       }
@@ -107,7 +108,7 @@ describe.each(FILTERED)('an event with an int property, on a queue with %s,', (_
       ]);
 
       await sendAmounts(queue, 1);
-      await connection.putBack(await subscription.receive({ timeout: 10_000 }), { delay: 60_000 });
+      await connection.putBack(await subscription.receive({ timeout: PATIENCE }), { delay: 60_000 });
       await connection.close();
       expect(await manage(broker.url, `queue.${name}`, 'getMessageCount')).toBe(1);
       expect(await leftIn(broker.url, `${queue}.dlq`)).toEqual(['0']);

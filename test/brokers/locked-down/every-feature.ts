@@ -14,7 +14,7 @@ import {
   type StompHandlerOptions,
 } from '../../../lib/index.js';
 import { last, onEvent, onRequest, proxyTo } from '../../behaviour/nest/apps-and-clients.js';
-import { eventually, unique, withLogin } from '../../support/index.js';
+import { eventually, PATIENCE, unique, withLogin } from '../../support/index.js';
 import { captureLog } from '../../support/nest-app.js';
 
 /** It has characters that mean something in XML, in JSON and in a regular expression. */
@@ -60,7 +60,7 @@ export async function consumeAndCrash(url: string, queue: string, lastTour: stri
   consumer.on('close', () => {});
   const subscription = await consumer.subscribe(queue, { ack: 'client-individual' });
   for (let tour; tour !== lastTour;) {
-    const message = await subscription.receive({ timeout: 10_000 });
+    const message = await subscription.receive({ timeout: PATIENCE });
     if (acknowledge) message.ack();
     ({ tour } = message.json<Event>());
   }
@@ -124,7 +124,7 @@ export class Tour {
       await eventually(() => {
         if (missing().length > 0 && failures.length === 0 && !complaint())
           throw new Error(`Nothing came of ${missing()}.`);
-      }, 20_000);
+      });
       if (complaint()) throw new Error(complaint());
       if (failures.length > 0) throw failures[0];
     } finally {

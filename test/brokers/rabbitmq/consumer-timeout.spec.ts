@@ -21,7 +21,7 @@ beforeAll(async () => {
     'eval',
     `${set('consumer_timeout', CONSUMER_TIMEOUT)}, ${set('channel_tick_interval', 200)}.`,
   );
-}, 60_000);
+});
 
 /** Holds 20 events through an outage that outlasts the broker's time-out. */
 async function outage(maxHold: number, extras: StompHandlerOptions) {
@@ -52,7 +52,7 @@ it("an open breaker gives its messages back before the broker's consumer_timeout
   expect(ordered).toEqual({ handled: range(20), complaints: [] });
   expect(unordered.complaints).toEqual([]);
   expect(control.complaints).not.toEqual([]);
-}, 60_000);
+});
 
 it("a group's retries that outlast consumer_timeout keep their count, and end in a dead letter", async () => {
   const [topic, attempts] = [`/topic/${unique()}`, [] as number[]];
@@ -61,13 +61,12 @@ it("a group's retries that outlast consumer_timeout keep their count, and end in
   const { client, log } = await serve(own().url, onEvent(topic, handle, extras));
   await last(client.emit(topic, 'bad'));
 
-  await eventually(
-    () => expect(log).toContainEqual(expect.stringMatching(/Dead-lettered.*after 3 attempts/)),
-    20_000,
+  await eventually(() =>
+    expect(log).toContainEqual(expect.stringMatching(/Dead-lettered.*after 3 attempts/)),
   );
   expect(attempts).toEqual([1, 2, 3]);
   expect(log).toContainEqual(expect.stringContaining('Reconnected'));
-}, 60_000);
+});
 
 it('messages that would wait here for longer than maxHold go back to the broker in time', async () => {
   const [topic, queue, runs] = [`/topic/${unique()}`, newQueue(), [] as string[]];
@@ -88,9 +87,8 @@ it('messages that would wait here for longer than maxHold go back to the broker 
   );
   for (const destination of [topic, queue]) client.emit(destination, 'a');
 
-  await eventually(
-    () => expect(runs.sort()).toEqual([`${queue} 1`, `${queue} 1`, `${topic} 1`, `${topic} 2`]),
-    20_000,
+  await eventually(() =>
+    expect(runs.sort()).toEqual([`${queue} 1`, `${queue} 1`, `${topic} 1`, `${topic} 2`]),
   );
   expect(log.filter((line) => /^warn|Reconnected/.test(line))).toEqual([]);
-}, 60_000);
+});

@@ -2,7 +2,7 @@ import { expect, it } from '@jest/globals';
 import { replayDeadLetters } from '../../../lib/dead-letters/index.js';
 import { itReplaysTheBrokersOwnDeadLetters } from '../../behaviour/dead-letters/broker-dead-letters.js';
 import { setUp } from '../../behaviour/dead-letters/dead-letter-queue.js';
-import { RawPeer, unique, useBroker } from '../../support/index.js';
+import { PATIENCE, RawPeer, unique, useBroker } from '../../support/index.js';
 
 const broker = useBroker();
 
@@ -27,11 +27,11 @@ it('finds the origin of a message that had waited in a delay queue', async () =>
   const { subscribeHeaders: headers } = await prepare(name, `${name}.dlq`);
   const subscription = await client.subscribe(origin, { ack: 'client-individual', headers });
   await client.send(`/amq${origin}`, 'order', { delay: 10 });
-  (await subscription.receive({ timeout: 10_000 })).nack({ headers: { requeue: 'false' } });
+  (await subscription.receive({ timeout: PATIENCE })).nack({ headers: { requeue: 'false' } });
 
   expect(await list()).toMatchObject([{ origin }]);
   await replayDeadLetters(queue, { connection });
-  expect((await subscription.receive({ timeout: 10_000 })).text()).toBe('order');
+  expect((await subscription.receive({ timeout: PATIENCE })).text()).toBe('order');
 });
 
 it('keeps the origin when it has to requeue, and never replays into a queue that is gone', async () => {

@@ -24,9 +24,6 @@ import {
 import { startApp } from '../../support/nest-app.js';
 import { Operator } from './operator.js';
 
-// rabbitmqctl takes seconds for each command.
-jest.setTimeout(120_000);
-
 const broker = useBroker();
 const open = (url = broker.url) => connect({ url });
 const BILLING = { ...INDIVIDUAL, group: 'billing' };

@@ -1,12 +1,9 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
-import { expect, it, jest } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import { newQueue, proxyTo, sendRaw } from '../../behaviour/nest/apps-and-clients.js';
-import { afterTest, eventually, useBroker } from '../../support/index.js';
-
-// Loading Nest in a new process is slow on a busy machine.
-jest.setTimeout(90_000);
+import { afterTest, eventually, LONG_PATIENCE, useBroker } from '../../support/index.js';
 
 const broker = useBroker();
 
@@ -25,7 +22,7 @@ async function startWaiting(first: string) {
   createInterface(child.stdout).on('line', (line) => lines.push(line));
   createInterface(child.stderr).on('line', (line) => errors.push(line));
   const warning = expect.stringMatching(`^warn: .*${new URL(proxy.url).host}`);
-  await eventually(() => expect([...lines, ...errors]).toContainEqual(warning), 60_000);
+  await eventually(() => expect([...lines, ...errors]).toContainEqual(warning), LONG_PATIENCE);
   return { child, queue, proxy, lines, errors, ended };
 }
 

@@ -1,12 +1,9 @@
-import { expect, it, jest } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { leftIn, newQueue, sendRaw } from '../../behaviour/nest/apps-and-clients.js';
-import { afterTest, eventually, useBroker } from '../../support/index.js';
-
-// Loading Nest in a new process is slow on a busy machine.
-jest.setTimeout(90_000);
+import { afterTest, eventually, LONG_PATIENCE, useBroker } from '../../support/index.js';
 
 const broker = useBroker();
 
@@ -26,7 +23,7 @@ it.each(['microservice', 'hybrid'])(
     const queue = newQueue();
     for (const data of ['running', 'waiting']) await sendRaw(broker.url, queue, data);
     const { child, lines, ended } = startService(queue, form);
-    await eventually(() => expect(lines).toContain('started'), 60_000);
+    await eventually(() => expect(lines).toContain('started'), LONG_PATIENCE);
 
     child.kill('SIGTERM');
     await eventually(() => expect(lines).toContain('signalled'));

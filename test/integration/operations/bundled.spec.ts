@@ -3,11 +3,8 @@ import { mkdtempSync, rmSync, symlinkSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
-import { expect, it, jest } from '@jest/globals';
+import { expect, it } from '@jest/globals';
 import { afterTest, useBroker } from '../../support/index.js';
-
-// Loading Nest in a new process is slow on a busy machine.
-jest.setTimeout(90_000);
 
 const broker = useBroker();
 const run = promisify(execFile);

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { expect, it } from '@jest/globals';
-import { afterTest, eventually } from '../../support/index.js';
+import { afterTest, eventually, LONG_PATIENCE } from '../../support/index.js';
 
 it('the program of `npm run serve` takes orders, reports its health, and ends on SIGTERM', async () => {
   const env = { ...process.env, PORT: '0', STOMP_URL: '', NO_COLOR: '1' };
@@ -9,7 +9,7 @@ it('the program of `npm run serve` takes orders, reports its health, and ends on
   afterTest(() => child.kill('SIGKILL'));
   let output = '';
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (chunk) => (output += chunk));
-  await eventually(() => expect(output).toContain('Then see'), 20_000);
+  await eventually(() => expect(output).toContain('Then see'), LONG_PATIENCE);
 
   const url = /http:\/\/127\.0\.0\.1:\d+/.exec(output)![0];
   const call = async (path: string, init?: RequestInit): Promise<any> =>
@@ -32,4 +32,4 @@ it('the program of `npm run serve` takes orders, reports its health, and ends on
   await once(child, 'close');
   expect(output).toContain('Dead-lettered');
   expect(output).not.toMatch(/Lost the connection|did not finish/);
-}, 60_000);
+});

@@ -1,4 +1,4 @@
-import { describe, expect, it, jest } from '@jest/globals';
+import { describe, expect, it } from '@jest/globals';
 import { emit, fail, onEvent, watch } from '../../../behaviour/operations/recording-handlers.js';
 import {
   connect,
@@ -111,9 +111,6 @@ describe('an account that may not configure', () => {
 });
 
 describe('an account that may neither configure nor read a queue', () => {
-  // rabbitmqctl takes seconds for each command.
-  jest.setTimeout(120_000);
-
   async function accountThatReads(...queues: string[]): Promise<string> {
     const [login, { rabbitmq4Locked }] = [unique('account'), brokerSet()];
     await rabbitmq4Locked.ctl('add_user', login, 'secret');
