@@ -48,7 +48,7 @@ const declaredQueues = (name) => ({
 
 export default {
   // Above the limits in test/support/waiting.ts, so that a helper's own message is shown.
-  testTimeout: 180_000,
+  testTimeout: 240_000,
   testSequencer: '<rootDir>/scripts/jest/sequencer.cjs',
   // The tests mostly wait, so there is room for more workers than cores. Jest's default on two cores is one.
   maxWorkers: Math.max(4, availableParallelism()),

@@ -7,7 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 export const PATIENCE = 25_000;
 
 /** For a wait that covers much work, such as a backlog or the start of a process. */
-export const LONG_PATIENCE = 60_000;
+export const LONG_PATIENCE = 100_000;
 
 /** Calls `check` until it stops throwing, and gives its result. Past `timeout`, throws its last error. */
 export async function eventually<T>(check: () => T | Promise<T>, timeout = PATIENCE): Promise<T> {

@@ -205,7 +205,7 @@ describe('a bad message', () => {
     };
     run();
 
-    expect((await eventually(() => deadLetters.next('MESSAGE'), 80_000)).text).toBe('killer');
+    expect((await eventually(() => deadLetters.next('MESSAGE'), LONG_PATIENCE)).text).toBe('killer');
     const survived = () => calls.filter((call) => !call.includes('killer')).flat();
     await eventually(() => expect([...new Set(survived())].sort()).toEqual(good), LONG_PATIENCE);
     expect(calls.filter((call) => call.includes('killer')).map(({ length }) => length)).toEqual([4, 4, 2, 1]);

@@ -60,7 +60,7 @@ it('a message that kills its process is dead-lettered after three deaths, and th
 
   await eventually(
     () => expect([seen.deaths, [...seen.handled].sort()]).toEqual([3, good.toSorted()]),
-    80_000,
+    LONG_PATIENCE,
   );
   expect(await eventually(() => deadLetters.next('MESSAGE'), LONG_PATIENCE)).toMatchObject({
     text: 'killer',

@@ -42,7 +42,8 @@ describe('under a memory alarm', () => {
     const [events, requests, alarm] = [unique(), unique(), deferred()];
     const eventHandler = onEvent(events, { prefetch: 2 });
     const requestHandler = onRequest(requests, () => alarm.promise.then(() => 'answer'));
-    const options = { url: own().url, requestTimeout: TIMEOUT, sendTimeout: TIMEOUT };
+    // The request stays open while rabbitmqctl runs, which takes seconds.
+    const options = { url: own().url, requestTimeout: 120_000, sendTimeout: 120_000 };
     const { server } = await startApp(options, { controllers: [eventHandler, requestHandler] });
     const client = newClient(options);
     server.pause(events);
