@@ -247,7 +247,11 @@ describe('bad messages', () => {
 
 describe('with large events in message groups', () => {
   /** Each event is a number, padded to `size` bytes. */
-  async function serveGroups(events: number[], size: number, isDown = false) {
+  async function serveGroups(
+    events: number[],
+    size: number,
+    { isDown = false, giveUpAfter = Infinity } = {},
+  ) {
     const [queue, producer] = [newQueue(), newClient({ url: broker.url })];
     for (const n of events) {
       const record = new StompRecordBuilder(`${n}`.padEnd(size)).setHeaders({ JMSXGroupID: `key${n}` });
@@ -258,16 +262,23 @@ describe('with large events in message groups', () => {
       if (database.isDown) fail(`ECONNREFUSED ${++database.failures}`);
       return Number(text) < 0 ? fail('bad') : database.handled.push(Number(text));
     };
-    const extras = { orderBy: Number, breaker: { ...QUICK, giveUpAfter: isDown ? Infinity : 100 } };
+    const extras = { orderBy: Number, breaker: { ...QUICK, giveUpAfter } };
     const { log } = await serve(broker.url, onEvent(queue, handle, extras));
     const sendGood = () => last(producer.emit(queue, '40'));
     return { database, sendGood, deadLetters: () => log.filter((line) => line.includes('Dead-lettered')) };
   }
 
-  it('good events get past twelve bad ones', async () => {
+  it('good events get past twelve bad ones, without waiting for giveUpAfter', async () => {
+    const { database } = await serveGroups([...range(12).map((n) => n - 12), ...range(40)], 6000);
+
+    await eventually(() => expect(sorted(database.handled)).toEqual(range(40)), LONG_PATIENCE);
+  });
+
+  it('twelve bad events before the good ones end as dead letters', async () => {
     const { database, sendGood, deadLetters } = await serveGroups(
       [...range(12).map((n) => n - 12), ...range(40)],
       6000,
+      { giveUpAfter: 100 },
     );
 
     await eventually(() => expect(sorted(database.handled)).toEqual(range(40)), LONG_PATIENCE);
@@ -279,7 +290,7 @@ describe('with large events in message groups', () => {
   });
 
   it('an outage dead-letters nothing', async () => {
-    const { database, deadLetters } = await serveGroups(range(40), 30_000, true);
+    const { database, deadLetters } = await serveGroups(range(40), 30_000, { isDown: true });
     await eventually(() => expect(database.failures).toBeGreaterThan(20));
     database.isDown = false;
 

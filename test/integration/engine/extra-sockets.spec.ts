@@ -90,6 +90,16 @@ describe("RabbitMQ's ERROR without a reason", () => {
     expect(peer.sessions[1]!.frames.at(-1)!.headers.destination).toBe('/amq/queue/a');
   });
 
+  it('gives way in a probe too, which spares the subscriptions that are running', async () => {
+    const { connection, session } = await scripted({
+      connected: RABBITMQ,
+      onFrame: refusingVaguely(MISMATCH),
+    });
+    await connection.subscribe('/queue/running');
+    expect((await connection.subscribe('/queue/a')).active).toBe(true);
+    expect(session.frames.at(-1)!.headers.destination).toBe('/amq/queue/a');
+  });
+
   it('is the refusal if no other follows', async () => {
     const { connection } = await scripted({ connected: RABBITMQ, onFrame: refusingVaguely() });
     expect(await failure(connection.subscribe('/queue/a'))).toMatchObject({
