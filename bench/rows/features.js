@@ -6,6 +6,7 @@ import { BROKERS, OURS } from './subjects.js';
 
 const DEFAULTS = 'the defaults';
 const BATCH = { batch: { size: 500, wait: 200 } };
+const RATE_LIMIT = { max: 200, per: 1000 };
 
 export const FEATURE_ROWS = {
   options: {
@@ -83,6 +84,21 @@ export const FEATURE_ROWS = {
       bench.section.comparison('into PostgreSQL', results);
       bench.section.result(batched, results, { of: batched, beside: empty, atLeast: 0.8 });
       bench.section.result(batched, results, { of: batched, beside: single });
+    },
+  },
+  'rate-limit': {
+    hasTarget: true,
+    brokers: BROKERS,
+    async run(bench) {
+      const [limited, { max, per }] = ['`rateLimit`', RATE_LIMIT];
+      // Runs start in bursts of `max`, so only whole spans give the true rate. The counts are never scaled.
+      const wholeSpans = { warmUp: max, count: 5 * max };
+      const results = await bench.compare(handle, wholeSpans, {
+        [limited]: { ...OURS, extras: { rateLimit: RATE_LIMIT } },
+      });
+      bench.section.comparison(`a limit of ${max} in ${per} ms`, results);
+      const withLimit = { ...results, 'its limit': { rate: (1000 * max) / per } };
+      bench.section.result(limited, withLimit, { of: limited, beside: 'its limit', atLeast: 0.95 });
     },
   },
 };
