@@ -39,6 +39,7 @@ export async function resolveDeadLetter(
   const { destination } = message;
   const address = existingQueueAddress(destination);
   const isReplicated = await isSourceReplicated(ask, source);
+  if (isReplicated === undefined) return typeUnknown(source);
   const declaration =
     address === destination
       ? undefined
@@ -74,8 +75,10 @@ export async function resolveRetry(
   source: SubscriptionSpec,
 ): Promise<QueueResolution> {
   const needsQuorum = !('x-queue-type' in message.headers) && (await isSourceReplicated(ask, source));
+  if (needsQuorum === undefined) return typeUnknown(source);
   const quorum = needsQuorum ? await declareDelayQueue(ask, message, QUORUM) : undefined;
   if (quorum?.outcome === 'accepted') return { headers: QUORUM };
+  if (quorum?.outcome === 'unanswered') return { refusal: 'It did not say whether the delay queue exists.' };
   const { outcome, brokerMessage } = await declareDelayQueue(ask, message, queueArgumentsIn(message.headers));
   if (outcome === 'refused') return { refusal: brokerMessage };
   if (!quorum) return AS_WRITTEN;
@@ -101,8 +104,22 @@ function unanswered(destination: string, { brokerMessage }: Finding): QueueResol
   return { refusal: brokerMessage || `It did not say whether ${destination} exists.` };
 }
 
-async function isSourceReplicated(ask: Ask, { address = '', headers }: SubscriptionSpec): Promise<boolean> {
-  const type =
-    headers?.['x-queue-type'] ?? (EXISTING_QUEUE.test(address) ? (await findQueue(ask, address)).type : '');
+/** A guess would last, because a queue keeps the type that it was created with. */
+function typeUnknown({ destination }: SubscriptionSpec): QueueResolution {
+  return { refusal: `It did not say what type of queue ${destination} is.` };
+}
+
+/** Undefined if the question did not reach the broker, or its answer did not come in time. */
+async function isSourceReplicated(
+  ask: Ask,
+  { address = '', headers }: SubscriptionSpec,
+): Promise<boolean | undefined> {
+  const declaredType = headers?.['x-queue-type'];
+  if (declaredType !== undefined || !EXISTING_QUEUE.test(address)) return isReplicatedType(declaredType);
+  const { status, brokerMessage, isSilent, type } = await findQueue(ask, address);
+  return status === 'unknown' && !brokerMessage && !isSilent ? undefined : isReplicatedType(type);
+}
+
+function isReplicatedType(type: string | undefined): boolean {
   return type === 'quorum' || type === 'stream';
 }

@@ -209,6 +209,42 @@ it('a long retry of a declared quorum queue waits in a quorum queue', async () =
   await operator.declare({ ...QUORUM, ...target }, `${name}.quorum.delay-2000`);
 });
 
+// A first copy takes three logins: for the connection that sends, to ask for the source's type, and to declare.
+describe.each([1, 2, 3])('when login %i for a copy from a declared quorum queue fails', (failingLogin) => {
+  async function failOneEvent(retry: false | object) {
+    const { operator, name } = await declared();
+    let loginsLeft = Infinity;
+    const credentials = () => {
+      if (--loginsLeft === 0) throw new Error('The vault is down.');
+      return { login: 'guest', passcode: 'guest' };
+    };
+    const handler = onEvent(name, { retry }, () => {
+      if (loginsLeft === Infinity) loginsLeft = failingLogin;
+      fail();
+    });
+    const { log } = await startApp({ url: broker.url, credentials }, { controllers: [handler] });
+    await emit(newClient({ url: broker.url }), `/amq/queue/${name}`, 'a');
+    await eventually(() => expect(log.join()).toContain('Dead-lettered'));
+    expect(loginsLeft).toBeLessThanOrEqual(0);
+    return { operator, name, runs: handler.seen() };
+  }
+
+  it('the dead letter still goes to a quorum queue', async () => {
+    const { operator, name } = await failOneEvent(false);
+    // An equal declaration is accepted, and any other is refused.
+    await operator.declare(QUORUM, `${name}.dlq`);
+    expect(await operator.take(`${name}.dlq`)).toEqual(['a']);
+  });
+
+  it('the long retry does not wait in a classic queue', async () => {
+    const { name, runs } = await failOneEvent({ attempts: 2, delay: 2000 });
+    expect(runs).toEqual(['a', 'a']);
+    const access = { use: 'subscribe', destination: `/amq/queue/${name}.delay-2000` } as const;
+    const connection = await connect({ url: broker.url });
+    expect(await connection.checkAccess(access)).toMatchObject({ status: 'missing' });
+  });
+});
+
 it('a burst of sends to new queues does not hold up a known queue, and keeps the order of each', async () => {
   const [operator, connection] = [await Operator.connect(broker), await connect({ url: broker.url })];
   const [known, names] = [newQueue(), numbers(120).map(() => unique('burst'))];
