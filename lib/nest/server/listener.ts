@@ -138,7 +138,7 @@ export class Listener {
         throw error;
       });
     try {
-      await Promise.all(consumers.map(subscribe));
+      await Promise.all(requestsLast(consumers).map(subscribe));
     } catch (error) {
       if (!(error instanceof StompError) || error.code !== 'STOMP_REFUSED') throw error;
       // Further refusals would end further sessions, and each would count as a failed delivery of other queues.
@@ -170,6 +170,12 @@ export class Listener {
     if (this.isDraining)
       throw new StompError('STOMP_CLOSED', 'Cannot subscribe: the server is closing or closed.');
   }
+}
+
+/** A request that arrives early waits for all later subscriptions, while another instance could have answered it. */
+function requestsLast(consumers: readonly Consumer[]): Consumer[] {
+  const takesRequests = ({ config }: Consumer): number => Number(config.requestHandlers.length > 0);
+  return consumers.toSorted((one, other) => takesRequests(one) - takesRequests(other));
 }
 
 /** True if the two subscriptions would give the same messages to one handler. */

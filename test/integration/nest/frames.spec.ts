@@ -107,6 +107,18 @@ it('a dead letter is confirmed before the original is acknowledged, and NACK is 
   await session.next('ACK');
 });
 
+it('a starting server subscribes to its requests last, so that other instances answer them until then', async () => {
+  const peer = await ScriptedPeer.start();
+  const run = () => 'done';
+  await serve(peer.url, onRequest('price', run), onEvent('paid', run), onEvent('sent', run));
+  const subscribes = (await peer.nextSession()).frames.filter(({ command }) => command === 'SUBSCRIBE');
+  expect(subscribes.map(({ headers }) => headers.destination)).toEqual([
+    '/queue/paid',
+    '/queue/sent',
+    '/queue/price',
+  ]);
+});
+
 it('close() writes the ACK and then DISCONNECT, with no UNSUBSCRIBE', async () => {
   const peer = await ScriptedPeer.start();
   const [started, released] = [deferred(), deferred()];
