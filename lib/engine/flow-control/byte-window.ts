@@ -86,9 +86,13 @@ export class ByteWindow {
     // An exclusive queue gives nothing to an added consumer, which looks the same as a queue that is empty.
     const mayBeExclusive = this.subscription.spec.isOrdered && this.additions === 'unproven';
     // With message groups, the next message in the queue may belong to the full consumer.
-    if (this.hasMessageGroups || mayBeExclusive)
-      return this.fullConsumers > 0 && !this.isAsking && !this.isAdding;
-    return this.isFull && !this.mayGrow;
+    if (this.hasMessageGroups || mayBeExclusive) return this.fullConsumers > 0 && !this.isGrowing;
+    return this.isFull && (!this.mayGrow || this.coolDown !== undefined);
+  }
+
+  /** True while the broker is being asked for more consumers. */
+  get isGrowing(): boolean {
+    return this.isAsking || this.isAdding;
   }
 
   receive(frame: StompFrame, headBytes: number): void {
@@ -197,7 +201,7 @@ export class ByteWindow {
   }
 
   private growIfFull(): void {
-    if (!this.isFull || this.isAsking || this.isAdding || this.coolDown || !this.mayGrow) return;
+    if (!this.isFull || this.isGrowing || this.coolDown || !this.mayGrow) return;
     const { subscription, rules, queue, held } = this;
     const missingMessages = this.freeSlots - this.waiting.length;
     if (missingMessages <= 0) return;

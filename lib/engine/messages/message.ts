@@ -26,6 +26,8 @@ export interface MessageSource {
   readonly redelivers: boolean;
   /** How many more messages can arrive before one is settled. At 0, the unsettled ones block the rest. */
   readonly room?: number;
+  /** True while `room` is still being asked of the broker. That no message arrives then says nothing of the queue. */
+  readonly isMakingRoom?: boolean;
   /** Throws if its messages cannot be settled with this command. */
   check(command: Settlement): void;
   settle(message: StompMessage, command: Settlement, extra?: StompHeaders): void;

@@ -89,6 +89,10 @@ export class SessionSubscription implements Receiver, MessageSource, WindowedSub
     return this.window?.isBlocked ? 0 : Math.max(this.spec.prefetch - this.unsettled.size, 0);
   }
 
+  get isMakingRoom(): boolean {
+    return this.window?.isGrowing ?? false;
+  }
+
   /** True if a message that gets no ACK returns to its queue. */
   get owesAcks(): boolean {
     return this.redelivers || this.acksOnArrival;

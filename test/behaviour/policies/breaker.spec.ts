@@ -66,6 +66,35 @@ describe('an outage', () => {
     expect(await deadLetters()).toEqual([]);
   });
 
+  // On Artemis, three such events fill the window, and more arrive only after a probe, which has to log in.
+  it.each([
+    ['in message groups', (n: number) => ({ JMSXGroupID: `key${n}` }), { orderBy: Number }],
+    ['without an order', () => ({}), {}],
+  ])('dead-letters no large event %s while logins are slow', async (_, headersOf, extras) => {
+    const [queue, producer, sent] = [newQueue(), newClient({ url: broker.url }), deferred()];
+    const { username, password } = new URL(broker.url);
+    const credentials = () => sleep(1000, { login: username, passcode: password });
+    const database = { isDown: true, handled: [] as number[] };
+    const handle = async (text: string) => {
+      await sent.promise;
+      if (database.isDown) fail('ECONNREFUSED');
+      database.handled.push(Number(text));
+    };
+    const controller = onEvent(queue, handle, { breaker: { ...QUICK, maxDelay: 400 }, ...extras });
+    const { log } = await serve({ url: broker.url, credentials }, controller);
+    // The socket of the start-up probes is kept for a moment, and would spare the login.
+    await sleep(500);
+    const recordOf = (n: number) =>
+      new StompRecordBuilder(`${n}`.padEnd(30_000)).setHeaders(headersOf(n)).build();
+    await Promise.all(range(12).map((n) => last(producer.emit(queue, recordOf(n)))));
+    sent.resolve();
+    await eventually(() => expect(log).toContainEqual(expect.stringContaining('has opened')));
+    database.isDown = false;
+
+    await eventually(() => expect(sorted(database.handled)).toEqual(range(12)));
+    expect(log).not.toContainEqual(expect.stringContaining('Dead-lettered'));
+  });
+
   it('starts nothing but probes, and shows in health, which stays up', async () => {
     const breaker = { delay: 60_000, maxDelay: 60_000 };
     const { app, queue, database, lines, send } = await service(range(50), { concurrency: 2, breaker }, true);

@@ -160,3 +160,25 @@ describe('no SUBSCRIBE follows a refused one on Artemis, which would leave its c
     expect(commands(peer.sessions[1])).toEqual(['SUBSCRIBE']);
   });
 });
+
+it('a full window on Artemis has no room while it waits to add a consumer again', async () => {
+  const { connection, session } = await scripted({ connected: ARTEMIS });
+  const subscription = await connection.subscribe(
+    '/queue/a',
+    { ack: 'client-individual', prefetch: 10 },
+    (message) => void (message.body.length === 0 && message.ack()),
+  );
+  const deliver = (consumer: string, id: number, body = '', redelivered = 'false') => {
+    const headers = { 'message-id': `1,${id}`, ack: `1,${id}`, destination: '/queue/a', redelivered };
+    session.send('MESSAGE', { subscription: consumer, ...headers }, body);
+  };
+  const first = (await session.next('SUBSCRIBE')).headers.id;
+  // More than it remembers, so that it cannot tell a redelivery from a second reading of the queue.
+  for (let id = 0; id <= 1000; id++) deliver(first, id);
+  deliver(first, 1001, 'x'.repeat(50_000));
+  const added = (await session.next('SUBSCRIBE')).headers.id;
+  deliver(added, 0, '', 'true');
+
+  expect((await session.next('UNSUBSCRIBE')).headers.id).toBe(added);
+  expect(subscription.room).toBe(0);
+});

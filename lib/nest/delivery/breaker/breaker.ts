@@ -181,10 +181,13 @@ export class Breaker {
   private async awaitLaterSuccess(delivery: Delivery): Promise<void> {
     const { circuit } = this;
     const { clock } = this.services;
-    const [since, lastRun] = [clock.now(), circuit.latestRun];
+    const lastRun = circuit.latestRun;
+    let quietSince = clock.now();
     while (!this.failedInOutage(delivery) && !circuit.hasSucceededAfter(lastRun)) {
       if (delivery.isDraining || delivery.isSettled) return;
-      if (clock.now() - since >= this.maxWaitForSuccess(delivery)) {
+      // Until the broker can send more, a queue with a backlog looks like a quiet one.
+      if (delivery.message.source.isMakingRoom) quietSince = clock.now();
+      if (clock.now() - quietSince >= this.maxWaitForSuccess(delivery)) {
         if (this.mayBeInOutage(delivery) && this.blocksOthers(delivery)) circuit.open();
         break;
       }
