@@ -87,7 +87,7 @@ export class ByteWindow {
     const mayBeExclusive = this.subscription.spec.isOrdered && this.additions === 'unproven';
     // With message groups, the next message in the queue may belong to the full consumer.
     if (this.hasMessageGroups || mayBeExclusive) return this.fullConsumers > 0 && !this.isGrowing;
-    return this.isFull && (!this.mayGrow || this.coolDown !== undefined);
+    return this.isFull && !this.mayGrow;
   }
 
   /** True while the broker is being asked for more consumers. */
@@ -138,6 +138,7 @@ export class ByteWindow {
   }
 
   private get mayGrow(): boolean {
+    if (this.coolDown) return false;
     const { queue, subscription } = this;
     const countsMessages = this.freeSlots !== Infinity;
     return countsMessages && this.isSharedQueue && queue.admitsConsumers !== false && subscription.open;
@@ -201,7 +202,7 @@ export class ByteWindow {
   }
 
   private growIfFull(): void {
-    if (!this.isFull || this.isGrowing || this.coolDown || !this.mayGrow) return;
+    if (!this.isFull || this.isGrowing || !this.mayGrow) return;
     const { subscription, rules, queue, held } = this;
     const missingMessages = this.freeSlots - this.waiting.length;
     if (missingMessages <= 0) return;
@@ -222,7 +223,7 @@ export class ByteWindow {
 
   /** Each waits for the receipt of the one before. A SUBSCRIBE that follows a refused one can strand messages. */
   private addInTurn([windowBytes, ...later]: number[]): void {
-    this.isAdding = windowBytes !== undefined && this.mayGrow && !this.coolDown;
+    this.isAdding = windowBytes !== undefined && this.mayGrow;
     if (!this.isAdding) return this.growIfFull();
     const id = this.subscription.addConsumer({ [this.rules.header]: String(windowBytes) }, (isAccepted) => {
       if (!isAccepted) this.queue.admitsConsumers = false;
