@@ -2,8 +2,9 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { describe, expect, it } from '@jest/globals';
 import { listDeadLetters } from '../../../lib/dead-letters/index.js';
-import { afterTest, unique, useBroker, withLogin } from '../../support/index.js';
+import { afterTest, eventually, unique, useBroker, withLogin } from '../../support/index.js';
 import { jsonLines } from '../../support/run-command.js';
+import { last, newClient, onEvent, serve } from '../nest/apps-and-clients.js';
 import { idsOf, LONG_AGO, messageIds, numbered, run, setUp } from './dead-letter-queue.js';
 
 const broker = useBroker();
@@ -188,4 +189,28 @@ describe('stomp-dlq replay', () => {
     expect(new Set(messageIds(await take(origin)))).toEqual(new Set(idsOf(numbered(800))));
     expect(await take(queue)).toEqual([]);
   });
+});
+
+it('groups and replays dead letters by the class of the exception that a handler threw', async () => {
+  class OrderNotFound extends Error {}
+  const { origin, queue, take } = await setUp(broker);
+  const handle = (id: number) => {
+    throw id > 0 ? new OrderNotFound(`No order ${id}.`) : new RangeError('Not an id.');
+  };
+  const { app, log } = await serve(broker.url, onEvent(origin, handle, { retry: false }));
+  const producer = newClient({ url: broker.url });
+  for (const id of [7, 0, 8]) await last(producer.emit(origin, id));
+  await eventually(() => expect(log.filter((line) => line.includes('Dead-lettered'))).toHaveLength(3));
+  await app.close();
+
+  expect((await dlq(['list', queue, '--json'])).stderr.split('\n').slice(1)).toEqual([
+    '  2  OrderNotFound: No order ….',
+    '  1  RangeError: Not an id.',
+    '',
+  ]);
+  expect(await dlq(['replay', queue, '--error-type', 'OrderNotFound'])).toMatchObject({ code: 0 });
+  const replayed = await take(origin);
+  expect(replayed.map((message) => message.text()).toSorted()).toEqual(['7', '8']);
+  for (const { headers } of replayed) expect(headers).not.toHaveProperty('x-error-type');
+  expect((await take(queue)).map(({ headers }) => headers['x-error-type'])).toEqual(['RangeError']);
 });
